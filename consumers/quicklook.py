@@ -1,0 +1,158 @@
+"""A labelled picture of a sweep: moments, indexes and flags."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import cmweather  # noqa: F401  (registers the radar colour maps)
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from pipeline.errors import UsageError, printable
+from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.rays import Sweep, utc
+
+DEFAULT_PANELS = ("DBZH", "ZDR", "PHIDP", "RHOHV", "NBF_DZDR", "NBF_DPHIDP", "NBF_RHOHV", FLAGS_FIELD, "VRADH")
+# A gate takes the colour of the last of its flags in this order.
+FLAG_COLOURS = {
+    "no_elevation_gradient": "#b8c4d0",
+    "low_snr": "#d9cfae",
+    "range_gradient": "#8fd3c7",
+    "missing_pulses": "#7a7a7a",
+    "integrator_tail": "#009e73",
+    "clutter": "#8c5a2b",
+    "interference": "#cc79a7",
+    "saturated": "#000000",
+    "nbf_zdr": "#f0c330",
+    "nbf_phidp": "#2a7fd0",
+    "nbf_rhohv": "#d7191c",
+}
+_CLEAN = "#e9e9e9"
+_PIXELS = 640
+_EARTH_KM = 6371 * 4 / 3
+
+
+class _Raster(NamedTuple):
+    """The ray and gate under each pixel."""
+
+    ray: np.ndarray
+    gate: np.ndarray
+    covered: np.ndarray
+    extent: tuple[float, float, float, float]
+    labels: tuple[str, str]
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.covered, values[self.ray, self.gate], np.nan)
+
+
+def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png") -> None:
+    if format not in ("png", "jpg", "pdf", "svg"):
+        raise UsageError(f"cannot draw a .{format} file; use .png, .jpg, .pdf or .svg")
+    available = [*sweep.fields, FLAGS_FIELD]
+    if unknown := [name for name in names if name not in available]:
+        raise UsageError(f"the sweep has no field {unknown[0]}; it has {', '.join(available)}")
+    names = names or [name for name in DEFAULT_PANELS if name in available]
+    columns = min(len(names), 2 if len(names) == 4 else 3)
+    rows = math.ceil(len(names) / columns)
+    is_ppi = sweep.info.mode == "ppi"
+    figure = Figure(figsize=(max(5 * columns, 7), (4.1 if is_ppi else 3) * rows + 0.6), layout="constrained")
+    raster = _rasterise(sweep)
+    for number, name in enumerate(names):
+        axes = figure.add_subplot(rows, columns, number + 1)
+        if name == FLAGS_FIELD:
+            _draw_flags(axes, sweep, raster)
+        else:
+            _draw_field(axes, sweep, raster, name)
+        axes.set(xlabel=raster.labels[0], ylabel=raster.labels[1], aspect="equal" if is_ppi else "auto")
+    info = sweep.info
+    angle = f"{info.fixed_angle_deg:.1f}° {'azimuth' if info.mode == 'rhi' else 'elevation'}"
+    title = f"{printable(info.radar.name or 'Unnamed radar')}   {utc(info.start_ns):%Y-%m-%d %H:%M:%S} UTC   {angle}"
+    figure.suptitle(title, fontsize=14, parse_math=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(path, dpi=100, format=format)
+
+
+def _draw_field(axes: Axes, sweep: Sweep, raster: _Raster, name: str) -> None:
+    field = FIELDS[name]
+    low, high = field.limits
+    if name == "VRADH" and np.isfinite(nyquist_m_s := sweep.rays["nyquist_m_s"].max()):
+        low, high = -nyquist_m_s, nyquist_m_s
+    elif name == "PHIDP" and (sweep.info.phidp_period_deg < 360 or (sweep[name] > 181).any()):
+        low, high = 0, sweep.info.phidp_period_deg
+    image = axes.imshow(
+        raster.of(sweep[name]), field.colours, vmin=low, vmax=high, extent=raster.extent, origin="lower",
+        interpolation="nearest",
+    )  # fmt: skip
+    axes.figure.colorbar(image, ax=axes, label="" if field.units == "1" else field.units, shrink=0.85)
+    axes.set_title(f"{name}: {field.long_name}", fontsize=11)
+
+
+def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
+    echo = np.isfinite(raster.of(next(iter(sweep.fields.values()))))
+    flags = np.where(echo, sweep.flags[raster.ray, raster.gate], 0)
+    image = np.zeros((*echo.shape, 4))
+    image[echo] = to_rgba(_CLEAN)
+    legend = [Patch(color=_CLEAN, label="no flag")]
+    for name, colour in FLAG_COLOURS.items():
+        if (flagged := flags & FLAG_MASKS[name] > 0).any():
+            image[flagged] = to_rgba(colour)
+            legend.append(Patch(color=colour, label=name))
+    axes.imshow(image, extent=raster.extent, origin="lower", interpolation="nearest")
+    axes.legend(handles=legend[::-1], fontsize=7.5, loc="best", framealpha=0.85, handlelength=1)
+    axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
+
+
+def _rasterise(sweep: Sweep) -> _Raster:
+    info, rays = sweep.info, sweep.rays
+    with_echo = np.flatnonzero(np.isfinite(next(iter(sweep.fields.values()))).any(axis=0))
+    far_km = max(info.gates.range_m[with_echo[-1] if len(with_echo) else -1] + info.gates.spacing_m, 1) / 1000
+    if info.mode == "still":
+        seconds = (rays["time_ns"] - info.start_ns) * 1e-9
+        extent = (0.0, max(float(seconds.max()), 1e-3), 0.0, far_km)
+        x, range_km = _grid(extent)
+        ray, covered = _nearest(seconds, x, 1e9, 0)
+        labels = ("Time (s)", "Range (km)")
+    elif info.mode == "rhi":
+        tilt = np.radians(rays["elevation_deg"])
+        top_km = min(far_km * max(np.sin(tilt).max(), 0) + far_km**2 / (2 * _EARTH_KM), 16)
+        extent = (min(0, far_km * np.cos(tilt).min()), far_km * max(0.05, np.cos(tilt).max()), 0.0, top_km)
+        x, height_km = _grid(extent)
+        rise_km = height_km - x**2 / (2 * _EARTH_KM)
+        range_km = np.hypot(x, rise_km)
+        ray, covered = _nearest(rays["elevation_deg"], np.degrees(np.arctan2(rise_km, x)), 360, 0.5)
+        labels = ("Distance (km)", "Height above the radar (km)")
+    else:
+        level = max(math.cos(math.radians(info.fixed_angle_deg)), 0.02)
+        extent = _bounds(np.radians(rays["azimuth_deg"]), far_km * level)
+        east_km, north_km = _grid(extent)
+        range_km = np.hypot(east_km, north_km) / level
+        ray, covered = _nearest(rays["azimuth_deg"], np.degrees(np.arctan2(east_km, north_km)), 360, 0.5)
+        labels = ("East (km)", "North (km)")
+    gate = np.rint((range_km * 1000 - info.gates.first_m) / info.gates.spacing_m).astype(int)
+    covered &= (gate >= 0) & (gate < info.gates.count)
+    return _Raster(ray, np.clip(gate, 0, info.gates.count - 1), covered, extent, labels)
+
+
+def _bounds(azimuth: np.ndarray, radius_km: float) -> tuple[float, float, float, float]:
+    east, north = (np.append(f(azimuth), 0) * radius_km for f in (np.sin, np.cos))
+    margin_km = 0.03 * radius_km
+    return east.min() - margin_km, east.max() + margin_km, north.min() - margin_km, north.max() + margin_km
+
+
+def _grid(extent: tuple[float, float, float, float]) -> tuple[np.ndarray, ...]:
+    return tuple(np.meshgrid(np.linspace(*extent[:2], _PIXELS), np.linspace(*extent[2:], _PIXELS)))
+
+
+def _nearest(have: np.ndarray, want: np.ndarray, period: float, lone_reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest ray, and whether it is near enough: a gap in the sweep stays empty."""
+    order = np.argsort(have % period)
+    ring = np.concatenate([(have % period)[order].astype(float) + turn * period for turn in (-1, 0, 1)])
+    nearest = np.searchsorted((ring[1:] + ring[:-1]) / 2, want % period)
+    reach = 0.8 * np.median(np.diff(ring[: len(have)])) if len(have) > 1 else lone_reach or period
+    return order[nearest % len(have)], np.abs(ring[nearest] - want % period) <= reach

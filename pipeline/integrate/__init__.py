@@ -1,0 +1,1 @@
+"""From dwells to calibrated moments."""

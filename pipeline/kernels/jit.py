@@ -1,0 +1,24 @@
+"""The one way kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# NaN marks missing data, so the fast-math flags that assume it away stay off.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, without the GIL, cached on disk where a cache folder can be written."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """A helper that is compiled into its callers, so that their loops still vectorise."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,101 @@
+"""Elementary float32 functions without branches or library calls, so that loops over gates vectorise.
+
+Each is good to about 1e-6; libm's versions run one gate at a time and would cost more than the lag sums.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from pipeline.kernels.jit import inline
+
+f32: Any = np.float32
+i32: Any = np.int32
+NAN = f32(np.nan)
+ZERO = f32(0)
+ONE = f32(1)
+PI = f32(np.pi)
+DB_PER_NEPER = f32(10 / np.log(10))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typer(_context: Any, _value: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return intrinsic(typer)
+
+
+_bits = _reinterpret(types.float32, types.int32)
+_from_bits = _reinterpret(types.int32, types.float32)
+
+
+@inline
+def log(x: float) -> float:
+    """Natural logarithm; NaN unless x is positive and finite."""
+    exponent = i32(i32(_bits(x) - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa in [√½, √2)
+    mantissa = _from_bits(i32(_bits(x) - i32(exponent << i32(23))))
+    s = (mantissa - ONE) / (mantissa + ONE)
+    q = s * s
+    series = f32(2) * s * (ONE + q * (f32(1 / 3) + q * (f32(1 / 5) + q * f32(1 / 7))))
+    value = f32(exponent) * f32(0.6931471805599453) + series
+    return value if (x > f32(1e-37)) & (x < f32(np.inf)) else NAN
+
+
+@inline
+def decibels(x: float) -> float:
+    return DB_PER_NEPER * log(x)
+
+
+@inline
+def phase_deg(imag: float, real: float) -> float:
+    """atan2 in degrees; NaN for a zero vector, which has no phase."""
+    a, b = abs(real), abs(imag)
+    steep = b > a
+    t = (a if steep else b) / (b if steep else a)
+    far = t > f32(0.41421356)  # past tan(π/8), measure from π/4
+    u = (t - ONE) / (t + ONE) if far else t
+    q = u * u
+    tail = f32(1 / 9) - q * (f32(1 / 11) - q * f32(1 / 13))
+    angle = f32(180 / np.pi) * u * (ONE - q * (f32(1 / 3) - q * (f32(1 / 5) - q * (f32(1 / 7) - q * tail))))
+    angle = angle + f32(45) if far else angle
+    angle = f32(90) - angle if steep else angle
+    angle = f32(180) - angle if real < ZERO else angle
+    return -angle if imag < ZERO else angle
+
+
+@inline
+def wrap(x: float, period: float) -> float:
+    """x brought within half a period of zero."""
+    return x - period * np.rint(x / period)
+
+
+@inline
+def _sine(turns: float) -> float:
+    x = turns - np.rint(turns)
+    x = f32(0.5) - x if x > f32(0.25) else f32(-0.5) - x if x < f32(-0.25) else x
+    x *= f32(2 * np.pi)
+    q = x * x
+    tail = f32(1 / 5040) - q * (f32(1 / 362880) - q * f32(1 / 39916800))
+    return x * (ONE - q * (f32(1 / 6) - q * (f32(1 / 120) - q * tail)))
+
+
+@inline
+def phasor(turns: float) -> tuple[float, float]:
+    """Cosine and sine of an angle given in whole turns."""
+    return _sine(turns + f32(0.25)), _sine(turns)
+
+
+@inline
+def exp(x: float) -> float:
+    """e to the x, which is first held to ±87."""
+    held = f32(-87) if x < f32(-87) else f32(87) if x > f32(87) else x
+    doublings = np.rint(held * f32(1.4426950408889634))
+    r = held - doublings * f32(0.693359375) + doublings * f32(2.12194440e-4)  # ln 2 in two parts
+    tail = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
+    series = ONE + r * (ONE + r * (f32(0.5) + r * (f32(1 / 6) + r * tail)))
+    return series * _from_bits(i32(i32(i32(doublings) + i32(127)) << i32(23))) if x == x else NAN

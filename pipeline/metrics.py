@@ -1,0 +1,97 @@
+"""The Prometheus metrics of one stage."""
+
+import math
+import time
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, disable_created_metrics
+
+from pipeline.model.fields import FLAG_MASKS
+from pipeline.model.pulses import PulseBlock
+from pipeline.model.rays import Message, Ray, Sweep
+from pipeline.model.stage import Counts
+
+LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 15, 60, 300, 900)
+
+# name: the stage that counts it (None: every stage, under a `stage` label), its label and the values, the help text.
+_COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {
+    "pulses": ("integrate", "", (), "Pulses received sound and in order"),
+    "pulses_lost": ("integrate", "cause", ("gap", "invalid"), "Pulses that never came, or had no usable header"),
+    "pulses_skipped": (
+        "integrate",
+        "cause",
+        ("between_sweeps", "short_dwell", "repeated"),
+        "Pulses left out of rays on purpose",
+    ),
+    "gates": ("quality", "", (), "Gates with echo"),
+    "gates_flagged": ("quality", "flag", tuple(FLAG_MASKS), "Gates with echo that carry a flag in the first result"),
+    "files_written": ("archive", "", (), "Files written"),
+    "write_errors": ("archive", "", (), "Files that could not be written"),
+    "messages_rejected": (None, "reason", ("malformed", "version", "size"), "Messages that failed their checks"),
+    "messages_lost": (None, "", (), "Messages shed on the way to this stage"),
+    "rays": (None, "", (), "Rays that left the stage"),
+    "busy_seconds": (None, "", (), "Time spent working"),
+}
+
+disable_created_metrics()
+
+
+class StageMetrics:
+    def __init__(self, stage: str) -> None:
+        self.registry = CollectorRegistry()
+        self._stage = stage
+        self._counters: dict[tuple[str, ...], Counter] = {}
+        for name, (owner, label, values, text) in _COUNTERS.items():
+            if owner in (None, stage):
+                self._add_counter(name, {} if owner else {"stage": stage}, label, values, text)
+        self._latency = Histogram(
+            "pulsewise_latency_seconds",
+            "From the publication of a ray's last pulse until the stage is done with the ray",
+            ["stage"],
+            buckets=LATENCY_BUCKETS_S,
+            registry=self.registry,
+        ).labels(stage)
+        backlog = self._gauge("backlog_seconds", "Age of the message in hand when it was taken; 0 when idle", "stage")
+        self._backlog = backlog.labels(stage)
+        if stage == "integrate":
+            self._last_pulse = self._gauge("last_pulse_timestamp_seconds", "When a pulse last arrived; 0 before any")
+            self._noise = self._gauge("noise_dbm", "Noise power used for the latest ray", "channel")
+
+    def _add_counter(self, name: str, fixed: dict[str, str], label: str, values: tuple[str, ...], text: str) -> None:
+        family = Counter(f"pulsewise_{name}", text, [*fixed, *filter(None, [label])], registry=self.registry)
+        for value in values:
+            self._counters[name, value] = family.labels(*fixed.values(), value)
+        if not label:
+            self._counters[name,] = family.labels(**fixed) if fixed else family
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(f"pulsewise_{name}", text, labels, registry=self.registry)
+
+    def took(self, message: Message | None) -> None:
+        if message is None:
+            self._backlog.set(0)
+        elif isinstance(message, PulseBlock | Ray) and message.published_ns:
+            self._backlog.set(max(0.0, (time.time_ns() - message.published_ns) * 1e-9))
+        if isinstance(message, PulseBlock) and self._stage == "integrate":
+            self._last_pulse.set(time.time())
+
+    def finished(self, message: Message) -> None:
+        """The archive is done with a ray when its sweep is on disk; the other stages when they pass it on."""
+        if not isinstance(message, Sweep if self._stage == "archive" else Ray):
+            return
+        assert isinstance(message, Ray | Sweep)
+        self._counters["rays",].inc(1 if isinstance(message, Ray) else len(message.rays))
+        if message.published_ns:
+            self._latency.observe(max(0.0, (time.time_ns() - message.published_ns) * 1e-9))
+        if self._stage == "integrate" and isinstance(message, Ray):
+            for channel, level_dbm in (("h", message.noise_h_dbm), ("v", message.noise_v_dbm)):
+                if not math.isnan(level_dbm):
+                    self._noise.labels(channel).set(level_dbm)
+
+    def worked(self, seconds: float) -> None:
+        self._counters["busy_seconds",].inc(seconds)
+
+    def collect_from(self, counts: Counts) -> None:
+        """Move what a stage has counted into the metrics."""
+        for key, value in counts.items():
+            self._counters[key].inc(value)
+        counts.clear()

@@ -1,0 +1,47 @@
+"""The one table of output fields and flags."""
+
+from enum import IntFlag
+from typing import NamedTuple
+
+
+class FieldInfo(NamedTuple):
+    long_name: str
+    units: str
+    standard_name: str | None
+    colours: str
+    limits: tuple[float, float]  # of the colour scale
+
+
+FIELDS = {
+    "DBZH": FieldInfo("Reflectivity", "dBZ", "radar_equivalent_reflectivity_factor_h", "ChaseSpectral", (-10, 65)),
+    "VRADH": FieldInfo(
+        "Radial velocity", "m/s", "radial_velocity_of_scatterers_away_from_instrument_h", "balance", (-30, 30)
+    ),
+    "WRADH": FieldInfo("Spectrum width", "m/s", "radar_doppler_spectrum_width_h", "magma", (0, 8)),
+    "ZDR": FieldInfo("Differential reflectivity", "dB", "radar_differential_reflectivity_hv", "turbo", (-2, 5)),
+    "PHIDP": FieldInfo("Differential phase", "degrees", "radar_differential_phase_hv", "twilight", (-180, 180)),
+    "RHOHV": FieldInfo("Copolar correlation", "1", "radar_correlation_coefficient_hv", "plasma", (0.85, 1)),
+    "SNRH": FieldInfo("Signal-to-noise ratio", "dB", "signal_noise_ratio_h", "viridis", (0, 70)),
+    "SQIH": FieldInfo("Signal quality index", "1", "signal_quality_index_h", "viridis", (0, 1)),
+    "NBF_DZDR": FieldInfo("Beam-filling bias of ZDR", "dB", None, "coolwarm", (-0.6, 0.6)),
+    "NBF_DPHIDP": FieldInfo("Beam-filling bias of PHIDP", "degrees", None, "coolwarm", (-10, 10)),
+    "NBF_RHOHV": FieldInfo("Beam-filling factor on RHOHV", "1", None, "plasma", (0.85, 1)),
+}
+FLAGS_FIELD = "QFLAGS"
+
+
+class Flag(IntFlag):
+    NBF_ZDR = 1
+    NBF_PHIDP = 2
+    NBF_RHOHV = 4
+    NO_ELEVATION_GRADIENT = 8
+    LOW_SNR = 16
+    MISSING_PULSES = 32
+    INTEGRATOR_TAIL = 64
+    RANGE_GRADIENT = 128
+    SATURATED = 256
+    CLUTTER = 512
+    INTERFERENCE = 1024
+
+
+FLAG_MASKS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}

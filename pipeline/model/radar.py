@@ -1,0 +1,77 @@
+"""What is known about a radar. None always means unknown; nothing is ever guessed."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+LIGHT_SPEED_M_S = 299_792_458.0
+MAX_GATES = 65_536
+
+Level = Annotated[float, Field(ge=-250, le=250)]
+Offset = Annotated[float, Field(ge=-100, le=100)]
+
+
+class Record(BaseModel):
+    """Immutable and checked."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Site(Record):
+    name: str | None = Field(None, max_length=256, description="Radar name, used in file names")
+    latitude_deg: float | None = Field(None, ge=-90, le=90, description="North positive")
+    longitude_deg: float | None = Field(None, ge=-180, le=360, description="East positive")
+    altitude_m: float | None = Field(None, ge=-500, le=30_000, description="Antenna height above sea level")
+    wavelength_m: float | None = Field(None, ge=0.001, le=1, description="Needed for VRADH and WRADH")
+    beam_width_deg: float | None = Field(None, ge=0.05, le=20, description="One-way 3 dB width; needed for NBF_*")
+    pulse_width_s: float | None = Field(None, ge=1e-9, le=1e-3, description="After compression, if any")
+
+
+class Calibration(Record):
+    """Powers are 10 log10(I² + Q²) of the samples as delivered."""
+
+    noise_h_dbm: Level | None = Field(None, description="Mean noise power of the H channel")
+    noise_v_dbm: Level | None = Field(None, description="Mean noise power of the V channel")
+    base_dbz_1km: Level | None = Field(None, description="Reflectivity at 1 km of a signal as strong as noise_h_dbm")
+    dbz_offset_db: Offset | None = Field(None, description="Added to DBZH")
+    zdr_offset_db: Offset | None = Field(None, description="Added to ZDR")
+    phidp_offset_deg: float | None = Field(None, ge=-360, le=360, description="Added to PHIDP")
+    saturation_dbm: Level | None = Field(None, description="A sample this strong sets the saturated flag")
+
+
+class Radar(Calibration, Site):
+    polarization: Literal["hv", "h", "v"] = "hv"
+
+    @property
+    def channels(self) -> int:
+        return 2 if self.polarization == "hv" else 1
+
+    def overridden(self, *layers: Record) -> "Radar":
+        """A copy in which whatever the layers state wins."""
+        stated = {key: value for layer in layers for key, value in layer if value is not None}
+        return self.model_copy(update={key: value for key, value in stated.items() if key in Radar.model_fields})
+
+
+class Gates(Record):
+    """Evenly spaced range gates."""
+
+    count: int = Field(ge=1, le=MAX_GATES)
+    first_m: float = Field(ge=-1e5, le=1e7)
+    spacing_m: float = Field(ge=0.01, le=1e5)
+
+    @property
+    def range_m(self) -> np.ndarray:
+        return self.first_m + self.spacing_m * np.arange(self.count)
+
+    def averaged(self, cell: int) -> "Gates":
+        """The centres of whole cells of `cell` gates."""
+        first_m = self.first_m + self.spacing_m * (cell - 1) / 2
+        return Gates.model_construct(count=self.count // cell, first_m=first_m, spacing_m=self.spacing_m * cell)
+
+
+def typical_gas_db_per_km(wavelength_m: float | None) -> float:
+    """Two-way loss near the ground at S, C and X band. Elsewhere it depends too much on humidity to assume."""
+    if wavelength_m is None or not 0.025 <= wavelength_m <= 0.15:
+        return 0.0
+    return 0.016 if wavelength_m > 0.075 else 0.019 if wavelength_m > 0.0375 else 0.024

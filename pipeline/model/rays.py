@@ -1,0 +1,118 @@
+"""Rays, finished sweeps, and the marks between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pipeline.model.fields import FLAGS_FIELD
+from pipeline.model.pulses import PulseBlock
+from pipeline.model.radar import Gates, Radar, Record
+
+LATEST_NS = 7_000_000_000 * 10**9  # the year 2191, well clear of int64's end
+Time = Annotated[int, Field(ge=0, le=LATEST_NS)]
+Mode = Literal["ppi", "rhi", "still"]
+
+RAY = np.dtype(
+    [
+        ("time_ns", "<i8"),
+        ("azimuth_deg", "<f4"),
+        ("elevation_deg", "<f4"),
+        ("pulses", "<i4"),
+        ("prt_s", "<f4"),
+        ("nyquist_m_s", "<f4"),
+        ("beta", "<f4"),
+        ("noise_h_dbm", "<f4"),
+        ("noise_v_dbm", "<f4"),
+    ]
+)
+RAY_COLUMNS: tuple[str, ...] = RAY.names or ()
+
+
+def utc(time_ns: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(time_ns) // 1000)
+
+
+class SweepInfo(Record):
+    """What all rays of a sweep share."""
+
+    radar: Radar
+    gates: Gates
+    mode: Mode
+    fixed_angle_deg: float = Field(ge=-360, le=360)
+    start_ns: Time
+    volume_start_ns: Time
+    number: int = Field(ge=0, lt=2**31)  # within the volume
+    volume: int = Field(ge=0, lt=2**31)
+    phidp_period_deg: float = Field(360, ge=90, le=360)
+    settings: dict[str, str | int | float | bool] = Field(default_factory=dict)
+
+
+class Neighbour(Record):
+    """A sweep that gave gradients to another."""
+
+    fixed_angle_deg: float
+    start_ns: Time
+
+
+@dataclass(slots=True)
+class Ray:
+    """One row of `values` per name, NaN where missing. `ray["DBZH"]` gives a field."""
+
+    sweep: SweepInfo
+    names: tuple[str, ...]
+    values: np.ndarray
+    flags: np.ndarray
+    time_ns: int
+    azimuth_deg: float
+    elevation_deg: float
+    pulses: int
+    prt_s: float
+    nyquist_m_s: float
+    beta: float  # NaN for the rectangular window
+    noise_h_dbm: float
+    noise_v_dbm: float
+    published_ns: int = 0  # when its last pulse was published
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name == FLAGS_FIELD:
+            return self.flags
+        if name not in self.names:
+            raise KeyError(name)
+        return self.values[self.names.index(name)]
+
+
+@dataclass(slots=True)
+class Sweep:
+    """A RAY record per ray, and (ray, gate) arrays."""
+
+    info: SweepInfo
+    rays: np.ndarray
+    fields: dict[str, np.ndarray]
+    flags: np.ndarray
+    neighbours: tuple[Neighbour, ...] = ()
+    published_ns: int = 0
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.flags if name == FLAGS_FIELD else self.fields[name]
+
+    @classmethod
+    def gather(cls, rays: Sequence[Ray]) -> "Sweep":
+        table = np.array([tuple(getattr(ray, column) for column in RAY_COLUMNS) for ray in rays], RAY)
+        values = np.stack([ray.values for ray in rays], axis=1)
+        flags = np.stack([ray.flags for ray in rays])
+        fields = dict(zip(rays[0].names, values, strict=True))
+        return cls(rays[0].sweep, table, fields, flags, published_ns=rays[-1].published_ns)
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """A sweep, a volume or the whole stream is over. Each implies the ones before it."""
+
+    of: Literal["sweep", "volume", "stream"]
+
+
+Message = PulseBlock | Ray | Sweep | End

@@ -1,0 +1,38 @@
+"""What a stage is."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+from pipeline.model.rays import End, Message
+
+Counts = Counter[tuple[str, ...]]  # keyed by metric name, then label values
+
+
+class Stage(Protocol):
+    """Messages in, messages out. A stage knows no socket or wall clock, so live and offline results are the same."""
+
+    counts: Counts
+
+    def push(self, message: Message) -> list[Message]:
+        """Take one message. The end of the stream flushes the stage and is passed on."""
+        ...
+
+    def flush(self) -> list[Message]:
+        """Give up whatever is held back. The stage stays usable."""
+        ...
+
+
+def chain(messages: Iterable[Message], *stages: Stage) -> Iterator[Message]:
+    """Run the messages, and then the end of the stream, through the stages in memory."""
+
+    def through(message: Message, rest: tuple[Stage, ...]) -> Iterator[Message]:
+        if not rest:
+            yield message
+            return
+        for result in rest[0].push(message):
+            yield from through(result, rest[1:])
+
+    for message in messages:
+        yield from through(message, stages)
+    yield from through(End("stream"), stages)

@@ -1,0 +1,1 @@
+"""Nonuniform beam filling: indexes and flags."""

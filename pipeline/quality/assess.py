@@ -1,0 +1,75 @@
+"""Indexes and flags for the rays of one sweep, given the sweeps around it."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.model.rays import Neighbour, Sweep, SweepInfo
+from pipeline.quality.indexes import INDEXES, Side, gradients, indexes
+from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, Look, candidates
+from pipeline.quality.profiles import power_field
+from pipeline.settings.schema import Quality
+
+
+def can_assess(info: SweepInfo, names: Collection[str]) -> bool:
+    return info.mode != "still" and info.radar.beam_width_deg is not None and power_field(names) is not None
+
+
+def with_settings(info: SweepInfo, settings: Quality) -> SweepInfo:
+    return info.model_copy(update={"settings": info.settings | {f"quality.{key}": value for key, value in settings}})
+
+
+class Assessor:
+    def __init__(self, info: SweepInfo, held: Iterable[HeldSweep], settings: Quality) -> None:
+        self._info = info
+        self._beam_deg = info.radar.beam_width_deg or math.nan
+        self.nearest_deg = NEAREST_BEAMS * self._beam_deg
+        self._reach_deg = settings.neighbour_beams * self._beam_deg
+        self._below, self._above = candidates(info, held, settings.neighbour_beams, settings.max_age_s)
+        self._limits = np.array([settings.zdr_db, settings.phidp_deg, settings.rhohv_factor], np.float32)
+        self.used: set[HeldSweep] = set()
+
+    def __call__(
+        self, look: Look, first: Side | None, second: Side | None, power: np.ndarray, flags: np.ndarray
+    ) -> np.ndarray:
+        """The (3, gate) indexes of a ray, given the rays on either side of it. Sets their bits in `flags`."""
+        along = self._gradients(look, first, second)
+        across = self._gradients(look, self._opposite(look, self._below), self._opposite(look, self._above))
+        return indexes(along, across, power, self._beam_deg, self._limits, flags)
+
+    def _opposite(self, look: Look, sweeps: Sequence[HeldSweep]) -> Side | None:
+        for sweep in sweeps:
+            side = sweep.opposite(look, self._info.gates, self._beam_deg, self._reach_deg)
+            if side is not None and self._within_reach(side):
+                self.used.add(sweep)
+                return side
+        return None
+
+    def _within_reach(self, side: Side) -> bool:
+        return 0.8 * self.nearest_deg <= abs(side.distance_deg) <= 1.1 * self._reach_deg  # real angles wobble
+
+    def _gradients(self, look: Look, first: Side | None, second: Side | None) -> np.ndarray:
+        absent = Side(look.profile, math.nan)
+        first, second = (side if side and self._within_reach(side) else absent for side in (first, second))
+        if first.distance_deg * second.distance_deg > 0:
+            second = absent
+        return gradients(look.profile, *first, *second, float(self._info.phidp_period_deg))
+
+
+def assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality) -> Sweep:
+    """The sweep with its final indexes and flags, and the names of the neighbours used."""
+    assessor = Assessor(sweep.info, held, settings)
+    power, flags = sweep.fields[power_field(sweep.fields) or ""], sweep.flags.copy()
+    values = np.empty((len(INDEXES), *flags.shape), np.float32)
+    for k, look in enumerate(own.looks):
+        values[:, k] = assessor(look, *own.beside(look, assessor.nearest_deg), power[k], flags[k])
+    used = sorted((other.info.fixed_angle_deg, other.info.start_ns) for other in assessor.used)
+    return replace(
+        sweep,
+        info=with_settings(sweep.info, settings),
+        fields=sweep.fields | dict(zip(INDEXES, values, strict=True)),
+        flags=flags,
+        neighbours=tuple(Neighbour(fixed_angle_deg=angle, start_ns=start) for angle, start in used),
+    )

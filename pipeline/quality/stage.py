@@ -1,0 +1,143 @@
+"""The quality stage: each ray again with first indexes, one ray late, and then each sweep with final ones."""
+
+import logging
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.kernels.jit import kernel
+from pipeline.model.fields import FLAG_MASKS
+from pipeline.model.rays import End, Message, Ray, Sweep
+from pipeline.model.stage import Counts
+from pipeline.quality.assess import Assessor, can_assess, with_settings
+from pipeline.quality.indexes import INDEXES
+from pipeline.quality.neighbours import HeldSweep, Look
+from pipeline.quality.profiles import Smoother, power_field
+from pipeline.quality.volume import VolumeStore
+from pipeline.scan.sweeps import MAX_SWEEP_GATES
+from pipeline.settings.schema import Quality, Settings
+
+log = logging.getLogger(__name__)
+
+_FLAG_BITS = len(FLAG_MASKS)
+
+
+class QualityStage:
+    def __init__(self, settings: Settings, *, immediate: bool = True) -> None:
+        """Without `immediate`, only final sweeps come out."""
+        self.counts: Counts = Counter()
+        self._settings = settings
+        self._immediate = immediate
+        self._store = VolumeStore(settings.quality)
+        self._open: _OpenSweep | None = None
+        self._volume_start_ns: int | None = None
+        self._warned = False
+
+    def push(self, message: Message) -> list[Message]:
+        if isinstance(message, Ray):
+            return self._push_ray(message)
+        if not isinstance(message, End):
+            return []
+        results = self._close_sweep()
+        if message.of != "sweep":
+            results += self._store.end_volume()
+        if message.of == "stream":
+            self._store = VolumeStore(self._settings.quality)
+        return [*results, message]
+
+    def flush(self) -> list[Message]:
+        return [*self._close_sweep(), *self._store.overdue(math.inf)]
+
+    def _push_ray(self, ray: Ray) -> list[Message]:
+        results: list[Message] = []
+        if self._open is None or not self._open.takes(ray):
+            # In a live stream the marks between sweeps can be shed like anything else.
+            results += self._close_sweep()
+            if ray.sweep.volume_start_ns != self._volume_start_ns:
+                results += self._store.end_volume()
+            self._volume_start_ns = ray.sweep.volume_start_ns
+            self._open = _OpenSweep(ray, self._store.held, self._settings.quality)
+            if ray.sweep.radar.beam_width_deg is None and power_field(ray.names) and not self._warned:
+                self._warned = True
+                log.warning(
+                    "no beam-filling indexes: the pulses do not state radar.beam_width_deg; give it as a setting"
+                )
+        self._open.add(ray)
+        if len(self._open.rays) > 1:
+            results += self._first_result(self._open, len(self._open.rays) - 2)
+        return [*results, *self._store.overdue(ray.time_ns)]
+
+    def _first_result(self, sweep: "_OpenSweep", index: int) -> list[Message]:
+        if not self._immediate:
+            return []
+        ray = sweep.assessed(index)
+        with_echo, *flagged = _count_flags(np.array(ray.values[0]), np.array(ray.flags)).tolist()
+        self.counts["gates",] += with_echo
+        for name, count in zip(FLAG_MASKS, flagged, strict=True):
+            if count:
+                self.counts["gates_flagged", name] += count
+        return [ray]
+
+    def _close_sweep(self) -> list[Message]:
+        if self._open is None:
+            return []
+        closing, self._open = self._open, None
+        last = self._first_result(closing, len(closing.rays) - 1)
+        sweep = Sweep.gather(closing.rays)
+        if not closing.looks:
+            return [*last, sweep]
+        return [*last, *self._store.add(sweep, HeldSweep(sweep.info, closing.looks))]
+
+
+class _OpenSweep:
+    def __init__(self, first: Ray, held: list[HeldSweep], settings: Quality) -> None:
+        self.rays: list[Ray] = []
+        self.looks: list[Look] = []
+        self._info, self._names = first.sweep, first.names
+        self._published_info = with_settings(first.sweep, settings)
+        self._smoother = Smoother(first.sweep, first.names, settings) if can_assess(first.sweep, first.names) else None
+        self._assessor = Assessor(first.sweep, held, settings)
+
+    def takes(self, ray: Ray) -> bool:
+        same = (ray.sweep is self._info or ray.sweep == self._info) and ray.names == self._names
+        return same and len(self.rays) * self._info.gates.count < MAX_SWEEP_GATES
+
+    def add(self, ray: Ray) -> None:
+        self.rays.append(ray)
+        if self._smoother:
+            self.looks.append(Look.of(self._info, ray.azimuth_deg, ray.elevation_deg, self._smoother(ray.__getitem__)))
+
+    def assessed(self, index: int) -> Ray:
+        ray = self.rays[index]
+        if not self._smoother:
+            return ray
+        look = self.looks[index]
+        earlier = (look.side(self.looks[k]) for k in range(index - 1, max(index - 200, -1), -1))
+        before = next((side for side in earlier if abs(side.distance_deg) >= self._assessor.nearest_deg), None)
+        after = look.side(self.looks[index + 1]) if index + 1 < len(self.looks) else None
+        flags = ray.flags.copy()
+        values = self._assessor(look, before, after, ray[self._smoother.power].copy(), flags)
+        return replace(
+            ray,
+            sweep=self._published_info,
+            names=ray.names + INDEXES,
+            values=np.concatenate([ray.values, values]),
+            flags=flags,
+        )
+
+
+@kernel
+def _count_flags(field: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """The gates that have a value, then those of them with each flag."""
+    counts = np.zeros(1 + _FLAG_BITS, np.int64)
+    marks = np.empty(len(flags), np.uint16)
+    for g in range(len(flags)):
+        marks[g] = 0 if np.isnan(field[g]) else flags[g] << 1 | 1
+    for bit in range(len(counts)):
+        mask, total = np.uint16(1 << bit), np.int32(0)
+        for g in range(len(marks)):
+            total = np.int32(total + ((marks[g] & mask) != 0))
+        counts[bit] = total
+    return counts

@@ -1,0 +1,1 @@
+"""From a stream of pulses to dwells and sweeps."""

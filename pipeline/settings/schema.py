@@ -1,0 +1,131 @@
+"""Every setting, with its default, limits and meaning."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+
+from pipeline.model.radar import Calibration, Record, Site
+
+
+def _check_endpoint(text: str) -> str:
+    tcp = re.fullmatch(r"tcp://[^\s/]+:(\d{1,5})", text)
+    if not (tcp and 0 < int(tcp[1]) < 65536) and not re.fullmatch(r"ipc://.+", text):
+        raise ValueError("should be tcp://HOST:PORT or ipc://PATH")
+    return text
+
+
+def _check_listen(text: str) -> str:
+    match = re.fullmatch(r"[^\s/]+:(\d{1,5})", text)
+    if text != "off" and not (match and int(match[1]) < 65536):
+        raise ValueError("should be HOST:PORT or off")
+    return text
+
+
+def _split_list(value: Any) -> Any:
+    return value.strip("[] ").split(",") if isinstance(value, str) else value
+
+
+Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
+Angles = Annotated[tuple[Annotated[float, Field(ge=-2, le=360)], ...], BeforeValidator(_split_list)]
+
+
+class Integrator(Record):
+    window: Literal["exponential", "rectangular"] = Field("exponential", description="exponential or rectangular")
+    beta: Literal["auto"] | Annotated[float, Field(gt=0, le=1)] = Field(
+        "auto", description="Weight of the newest pulse, in (0, 1]; auto matches the beam width"
+    )
+    range_gates: int = Field(1, ge=1, description="Gates averaged into one, N_R")
+    receiver: Literal["square"] = Field("square", description="Receiver law")
+
+
+class Rays(Record):
+    width_deg: float = Field(1.0, ge=0.01, le=30, description="Ray k holds the pulses in [k, k+1) × width")
+    pulses: int | None = Field(
+        None, ge=1, le=65_536, description="A fixed count instead; a still antenna uses 64 if this is unset"
+    )
+    sweep_tolerance_deg: float = Field(
+        0.25, gt=0, le=90, description="Without sweep marks, this much change of the fixed angle ends a sweep"
+    )
+
+
+class Censor(Record):
+    snr_db: float = Field(0, ge=-200, le=200, description="Weaker gates are missing")
+    low_snr_db: float = Field(5, ge=-200, le=200, description="Weaker gates are flagged low_snr")
+
+
+class CalibrationSettings(Calibration):
+    gas_db_per_km: float | None = Field(
+        None, ge=0, le=10, description="Two-way gas loss; unset: 0.016, 0.019, 0.024 at S, C, X band, else 0"
+    )
+
+
+class Clutter(Record):
+    filter: Literal["off"] = Field("off", description="Ground-clutter filter")
+
+
+class Noise(Record):
+    source: Literal["calibration"] = Field("calibration", description="Where the noise power comes from")
+
+
+class Quality(Record):
+    zdr_db: float = Field(0.2, gt=0, description="Flag nbf_zdr above this |NBF_DZDR|")
+    phidp_deg: float = Field(2, gt=0, description="Flag nbf_phidp above this |NBF_DPHIDP|")
+    rhohv_factor: float = Field(0.98, gt=0, le=1, description="Flag nbf_rhohv below this NBF_RHOHV")
+    smoothing_m: float = Field(5000, ge=0, le=1e5, description="Length of the running mean along range")
+    min_snr_db: float = Field(5, ge=-200, le=200, description="Weaker gates give no gradient")
+    min_coherence: float = Field(0.85, ge=0, le=1, description="Least mean length of PHIDP's phasor over 2 km")
+    neighbour_beams: float = Field(2.2, gt=0, le=20, description="Farthest neighbour, in beam widths")
+    max_age_s: float = Field(900, gt=0, description="Oldest sweep that may serve as a neighbour")
+    timeout_s: float = Field(300, gt=0, description="Longest wait of a sweep for its neighbours")
+
+
+class Transport(Record):
+    pulses: Endpoint = Field("tcp://127.0.0.1:5710", description="Where pulses are published")
+    rays: Endpoint = Field("tcp://127.0.0.1:5711", description="Where moments are published")
+    quality: Endpoint = Field("tcp://127.0.0.1:5712", description="Where assessed rays and sweeps are published")
+    queue_mb: float = Field(256, ge=1, le=65_536, description="Queue per subscriber; a live feed sheds beyond it")
+    block_s: float = Field(0.003, gt=0, le=10, description="Longest block of a paced source")
+
+
+class Http(Record):
+    listen: Annotated[str, AfterValidator(_check_listen)] = Field(
+        "127.0.0.1:9710", description="Address of /metrics, /healthz and /readyz, or off"
+    )
+
+
+class Simulator(Record):
+    radar: Literal["s-band", "c-band", "x-band"] = Field("c-band", description="s-band (WSR-88D-like), c-band, x-band")
+    scene: Literal["squall", "uniform"] = Field("squall", description="squall or uniform")
+    scan: Literal["ppi", "sector", "rhi", "still"] = Field("ppi", description="ppi, sector, rhi or still")
+    angles_deg: Angles | None = Field(
+        None, min_length=1, description="Fixed angle of each sweep: elevations, or azimuths for an RHI"
+    )
+    volumes: int | None = Field(None, ge=1, description="Volumes to scan; unset: without end")
+    seed: int = Field(0, ge=0, description="The same seed gives the same storm and samples")
+
+
+class Settings(Record):
+    model_config = ConfigDict(extra="forbid")
+
+    radar: Site = Site()
+    calibration: CalibrationSettings = CalibrationSettings()
+    integrator: Integrator = Integrator()
+    rays: Rays = Rays()
+    censor: Censor = Censor()
+    clutter: Clutter = Clutter()
+    noise: Noise = Noise()
+    quality: Quality = Quality()
+    transport: Transport = Transport()
+    http: Http = Http()
+    simulator: Simulator = Simulator()
+
+    def flat(self, *sections: str) -> dict[str, Any]:
+        """The values that are set, by `section.key`, of the named sections or of all."""
+        return {
+            f"{name}.{key}": value
+            for name, section in self
+            if name in sections or not sections
+            for key, value in section
+            if value is not None
+        }

@@ -1,0 +1,64 @@
+"""Any stage, between sockets."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from pipeline.metrics import StageMetrics
+from pipeline.model.rays import End, Message
+from pipeline.model.stage import Stage
+from pipeline.transport.sockets import Publisher, StoppedError, Subscriber
+
+POLL_S = 0.05
+
+
+class Runner:
+    def __init__(self, stage: Stage, source: Subscriber, sink: Publisher | None, metrics: StageMetrics) -> None:
+        self._stage, self._source, self._sink, self._metrics = stage, source, sink, metrics
+        self._lossless = False
+        self._unsent: list[Message] = []
+
+    def run(
+        self, *, idle_flush_s: float, should_stop: Callable[[float, bool], bool], on_stream_end: Callable[[], None]
+    ) -> None:
+        """Serve until `should_stop(seconds of silence, stream has ended)`, then flush the stage downstream."""
+        heard_s, flushed, ended = time.monotonic(), True, False
+        with suppress(StoppedError):
+            while not should_stop(time.monotonic() - heard_s, ended):
+                received = self._source.receive(POLL_S)
+                self._metrics.took(received.message if received else None)
+                start_s = time.monotonic()
+                if received:
+                    self._lossless = received.envelope.lossless
+                    self._unsent += self._stage.push(received.message)
+                    heard_s, flushed = time.monotonic(), False
+                    self._metrics.worked(heard_s - start_s)
+                elif not flushed and not self._lossless and start_s - heard_s > idle_flush_s:
+                    # A replay may pause for as long as it likes without changing its results.
+                    self._unsent += self._stage.flush()
+                    flushed = True
+                self._deliver()
+                ended = received is not None and isinstance(received.message, End) and received.message.of == "stream"
+                if ended:
+                    on_stream_end()
+        self._finish(ended)
+
+    def _finish(self, ended: bool) -> None:
+        if not ended:
+            self._unsent += self._stage.push(End("stream"))
+        try:
+            self._deliver()
+        except StoppedError:
+            self._lossless = False  # out of time: only the subscribers that lag lose the rest
+            self._deliver()
+        if self._sink:
+            with suppress(StoppedError):
+                self._sink.wait_for_confirmation()
+
+    def _deliver(self) -> None:
+        while self._unsent:
+            if self._sink:
+                self._sink.send(self._unsent[0], lossless=self._lossless)
+            self._metrics.finished(self._unsent.pop(0))
+        self._metrics.collect_from(self._stage.counts)
+        self._metrics.collect_from(self._source.counts)

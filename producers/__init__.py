@@ -1,0 +1,1 @@
+"""Where pulses come from."""

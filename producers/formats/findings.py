@@ -1,0 +1,50 @@
+"""What went wrong while reading."""
+
+import logging
+from typing import Any
+
+from pydantic import ValidationError
+
+from pipeline.errors import PulsewiseError
+from pipeline.model.radar import Radar
+
+log = logging.getLogger(__name__)
+
+
+class FormatError(PulsewiseError):
+    """The bytes are not what the format demands."""
+
+
+class Findings:
+    """Counts and reports the parts of one source that had to be skipped."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.damaged_places = 0
+        self.skipped_bytes = 0
+        self.truncated = False
+        self._told: set[str] = set()
+
+    def damage(self, offset: int, size: int, cause: str) -> None:
+        self.damaged_places += 1
+        self.skipped_bytes += size
+        log.warning("%s: skipped %d bytes at offset %d: %s", self.source, size, offset, cause)
+
+    def truncation(self, offset: int, cause: str = "the last pulse is incomplete") -> None:
+        if not self.truncated:
+            log.warning("%s: truncated at offset %d: %s", self.source, offset, cause)
+        self.truncated = True
+
+    def note(self, text: str) -> None:
+        if text not in self._told and len(self._told) < 100:
+            self._told.add(text)
+            log.warning("%s: %s", self.source, text)
+
+    def radar(self, **stated: Any) -> Radar:
+        """A radar from a file's values. One that cannot be true becomes unknown."""
+        try:
+            return Radar(**stated)
+        except ValidationError as error:
+            absurd = sorted({str(problem["loc"][0]) for problem in error.errors()})
+        self.note(f"ignored impossible values of {', '.join(absurd)}")
+        return Radar(**{key: value for key, value in stated.items() if key not in absurd})

@@ -1,0 +1,1 @@
+"""IWRF time series, the pulse format of NCAR, CSU-CHILL and LROSE."""

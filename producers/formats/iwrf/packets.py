@@ -1,0 +1,109 @@
+"""Finding whole packets in IWRF bytes that arrive in any portions, and the way back after damage."""
+
+import re
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pipeline.model import iwrf
+from producers.formats.findings import Findings
+
+MAX_PACKET_BYTES = 10_000_000  # LROSE's limit
+
+_OPENINGS = {"<": struct.Struct("<iiq"), ">": struct.Struct(">iiq")}
+_OPENING_BYTES = 16
+_LEAST_BYTES = {kind: layout.itemsize for kind, layout in iwrf.LAYOUTS.items()}
+_CANDIDATE = re.compile(rb"(?=.\x00\x77\x77|\x77\x77\x00.)", re.DOTALL)
+
+
+class Packet(NamedTuple):
+    kind: int
+    order: str  # "<" or ">"
+    offset: int
+    data: memoryview
+
+
+def opening(data: bytes | memoryview, at: int = 0) -> tuple[int, int, int, str] | None:
+    """Id, length, packet counter and byte order, if a packet can start here."""
+    for order, layout in _OPENINGS.items():
+        kind, length, counter = layout.unpack_from(data, at)
+        if iwrf.FIRST_ID <= kind <= iwrf.LAST_ID:
+            fits = _LEAST_BYTES.get(kind, iwrf.PREFIX_BYTES) <= length <= MAX_PACKET_BYTES
+            return (kind, length, counter, order) if fits else None
+    return None
+
+
+def find_packet(data: bytes, start: int = 0) -> int | None:
+    """The first safe place to begin: a packet that we know, with the length that its own fields imply."""
+    for match in _CANDIDATE.finditer(data, start):
+        at = match.start()
+        if at + _LEAST_BYTES[iwrf.SYNC] > len(data):
+            return None
+        found = opening(data, at)
+        if found is None or found[0] not in iwrf.LAYOUTS:
+            continue
+        kind, length, _, order = found
+        (nanoseconds,) = struct.unpack_from(f"{order}i", data, at + 32)
+        if 0 <= nanoseconds < 10**9 and (length == _LEAST_BYTES[kind] or (kind == iwrf.PULSE and length % 4 == 0)):
+            return at
+    return None
+
+
+class Framer:
+    """The format has no checksum. The only proof that a packet is whole is that another starts right after it."""
+
+    def __init__(self, findings: Findings, *, live: bool = False) -> None:
+        """A live stream does not wait for that proof when a packet ends the bytes at hand."""
+        self._findings, self._live = findings, live
+        self._rest = b""
+        self._offset = 0  # of `_rest`
+        self._lost_at: int | None = None
+        self._doubtful: tuple[Packet, int] | None = None  # the packet before damage, and its counter
+
+    def feed(self, more: bytes, *, final: bool = False) -> Iterator[Packet]:
+        data = self._rest + more
+        view, at, size = memoryview(data), 0, len(data)
+        found = None
+        while size - at >= _OPENING_BYTES:
+            if self._lost_at is not None:
+                start = find_packet(data, at)
+                if start is None:
+                    at = max(at, size - _LEAST_BYTES[iwrf.SYNC])
+                    break
+                at = start
+                yield from self._recovered(at, opening(data, at))
+            found = found or opening(data, at)
+            if found is None:
+                self._lost_at = self._offset + at
+                continue
+            kind, length, counter, order = found
+            end, found = at + length, None
+            if end > size and final and find_packet(data, at + 1) is not None:
+                self._lost_at, at = self._offset + at, at + 1  # a wrong length, not a cut file
+                continue
+            if end > size or (size - end < _OPENING_BYTES and not final and not (self._live and end == size)):
+                break
+            packet = Packet(kind, order, self._offset + at, view[at:end])
+            if size - end >= _OPENING_BYTES and (found := opening(data, end)) is None:
+                self._lost_at, self._doubtful, at = packet.offset, (packet, counter), at + 1
+                continue
+            yield packet
+            at = end
+        self._rest, self._offset = data[at:], self._offset + at
+        if final and self._lost_at is not None:
+            self._findings.damage(self._lost_at, self._offset + len(self._rest) - self._lost_at, "no packet follows")
+        elif final and self._rest:
+            self._findings.truncation(self._offset)
+
+    def _recovered(self, at: int, found: tuple[int, int, int, str] | None) -> Iterator[Packet]:
+        assert self._lost_at is not None and found is not None
+        lost_at, resumed_at = self._lost_at, self._offset + at
+        if self._doubtful is not None:
+            packet, counter = self._doubtful
+            # If no packet is missing, the damage was put between the two and overwrote nothing.
+            if found[2] == counter + 1 and resumed_at >= packet.offset + len(packet.data):
+                lost_at += len(packet.data)
+                yield packet
+        self._lost_at = self._doubtful = None
+        if lost_at or not self._live:  # joining in mid-packet is no damage
+            self._findings.damage(lost_at, resumed_at - lost_at, "damaged packets")

@@ -1,0 +1,171 @@
+"""IWRF packets to blocks of pulses."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+from pydantic import ValidationError
+
+from pipeline.errors import UnsupportedError
+from pipeline.model import iwrf
+from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
+from pipeline.model.radar import MAX_GATES, Gates
+from producers.formats.findings import Findings, FormatError
+from producers.formats.iwrf.metadata import Metadata, Mode, stated
+from producers.formats.iwrf.packets import Framer, Packet
+from producers.formats.sigmet import high_snr_table
+
+CHUNK_BYTES = 2**20
+_HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
+_SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
+_SCALARS[iwrf.SCALED_SI32] = "i4"
+_SCANS = np.zeros(18, np.uint8)
+_SCANS[[1, 8, 15]], _SCANS[[3, 9, 14, 16]], _SCANS[12] = Scan.PPI, Scan.RHI, Scan.STILL
+_EVENTS = {
+    "end_of_sweep": Marker.SWEEP_END,
+    "end_of_volume": Marker.VOLUME_END,
+    "start_of_sweep": Marker.SWEEP_START,
+    "start_of_volume": Marker.VOLUME_START,
+}
+
+
+def read_iwrf(file: BinaryIO, findings: Findings) -> Iterator[PulseBlock]:
+    parser = Parser(findings)
+    while chunk := file.read(CHUNK_BYTES):
+        yield from parser.feed(chunk)
+    yield from parser.feed(b"", final=True)
+
+
+class Parser:
+    def __init__(self, findings: Findings, *, live: bool = False) -> None:
+        self._findings = findings
+        self._framer = Framer(findings, live=live)
+        self._metadata = Metadata()
+        self._layout: tuple[object, Mode, Gates] | None = None
+        self._radar_id: int | None = None
+        self._noticed = 0  # markers from event packets, for the next pulse
+
+    def feed(self, data: bytes, *, final: bool = False) -> Iterator[PulseBlock]:
+        run: list[Packet] = []
+        run_key: object = None
+        for packet in self._framer.feed(data, final=final):
+            if packet.kind not in iwrf.LAYOUTS or packet.kind == iwrf.SYNC:
+                continue
+            key = _shape_key(packet) if packet.kind == iwrf.PULSE else None
+            if run and key != run_key:
+                yield from self._block(run, run_key)
+                run = []
+            if key is None:
+                self._take_metadata(packet)
+            else:
+                run.append(packet)
+                run_key = key
+        if run:
+            yield from self._block(run, run_key)
+
+    def _take_metadata(self, packet: Packet) -> None:
+        layout = iwrf.LAYOUTS[packet.kind].newbyteorder(packet.order)  # type: ignore[arg-type]
+        record = np.frombuffer(bytes(packet.data[: layout.itemsize]), layout)[0]
+        if packet.kind == iwrf.EVENT:
+            events = sum(marker for field, marker in _EVENTS.items() if record[field] == 1)
+            # What ended did so before the next pulse, which therefore starts something.
+            self._noticed |= (events | events << 2) & (Marker.SWEEP_START | Marker.VOLUME_START)
+        else:
+            self._metadata.update(packet.kind, record)
+            self._layout = self._layout and (None, *self._layout[1:])
+
+    def _block(self, run: list[Packet], key: object) -> Iterator[PulseBlock]:
+        layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
+        headers = np.frombuffer(b"".join(packet.data[:_HEADER_BYTES] for packet in run), layout)
+        try:
+            scalar, shape = _sample_layout(headers[0], run[0])
+            if self._layout is None or self._layout[0] != key:
+                self._layout = (key, self._mode(headers[0]), self._gates(headers[0]))
+        except FormatError as error:
+            self._findings.damage(run[0].offset, sum(len(packet.data) for packet in run), str(error))
+            return
+        _, (radar, first_channel), gates = self._layout
+        if radar.channels == 1 and iwrf.PROCESSING not in self._metadata and np.ptp(headers["hv_flag"]):
+            raise UnsupportedError("alternating H/V transmission without a ts_processing packet is not supported")
+
+        end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
+        raw = np.frombuffer(b"".join(packet.data[_HEADER_BYTES:end] for packet in run), scalar)
+        raw = raw.reshape(len(run), *shape, 2)[:, first_channel : first_channel + radar.channels, -gates.count :]
+        with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
+            pulses = self._pulses(headers)
+            iq = _decode(raw, headers, radar.saturation_dbm or 0)
+        yield PulseBlock(radar, gates, pulses, iq)
+
+    def _mode(self, header: np.void) -> Mode:
+        radar_id = max(0, int(header["radar_id"]))
+        if self._radar_id not in (None, radar_id):
+            raise FormatError(f"pulses of a second radar (radar_id {radar_id})")
+        mode = self._metadata.mode(header, self._findings)
+        self._radar_id = radar_id
+        return self._layout[1] if self._layout and self._layout[1] == mode else mode
+
+    def _gates(self, header: np.void) -> Gates:
+        first_m, spacing_m = (
+            stated(header[field]) or self._metadata.number(iwrf.PROCESSING, field)
+            for field in ("start_range_m", "gate_spacing_m")
+        )
+        try:
+            return Gates(count=int(header["n_gates"]), first_m=first_m or 0, spacing_m=spacing_m or 0)
+        except ValidationError:
+            raise FormatError("pulses without a usable gate spacing or first range") from None
+
+    def _pulses(self, headers: np.ndarray) -> np.ndarray:
+        pulses = blank_pulses(len(headers))
+        pulses["sequence"] = headers["pulse_seq_num"]
+        pulses["time_ns"] = np.clip(headers["time_secs"], -10, 8 * 10**9) * 10**9 + headers["time_nano_secs"]
+        pulses["azimuth_deg"], pulses["elevation_deg"] = headers["azimuth"], headers["elevation"]
+        stated_prt_s = (self._metadata.number(iwrf.PROCESSING, "prt_usec") or 0) / 1e6
+        pulses["prt_s"] = np.where(headers["prt"] > 0, headers["prt"], stated_prt_s)
+        pulses["scale"] = headers["scale"]
+        pulses["scan"] = _SCANS.take(headers["scan_mode"], mode="clip")
+        fixed_deg = np.where(pulses["scan"] == Scan.RHI, headers["fixed_az"], headers["fixed_el"])
+        pulses["fixed_angle_deg"] = np.where(fixed_deg == iwrf.MISSING, np.nan, fixed_deg)
+        pulses["sweep"], pulses["volume"] = np.maximum(headers["sweep_num"], -1), np.maximum(headers["volume_num"], -1)
+        between = (headers["antenna_transition"] == 1) * int(Marker.BETWEEN_SWEEPS)
+        pulses["markers"] = np.maximum(headers["event_flags"], 0) & 15 | between
+        pulses["markers"][0] |= int(self._noticed)
+        self._noticed = 0
+        return pulses
+
+
+def _shape_key(packet: Packet) -> tuple[object, ...]:
+    """Equal for pulses that can share a block: the bytes of radar id, pulse width, counts, encoding and ranges."""
+    head = bytes(packet.data[:224])
+    return packet.order, len(packet.data), head[20:24], head[104:120], head[128:132], head[212:224]
+
+
+def _sample_layout(header: np.void, packet: Packet) -> tuple[np.dtype, tuple[int, int]]:
+    """The scalar type, and the channels and gates stored, burst gates included."""
+    encoding, channels, gates = int(header["iq_encoding"]), int(header["n_channels"]), int(header["n_gates"])
+    burst = max(0, int(header["n_gates_burst"]))
+    if encoding not in _SCALARS:
+        raise FormatError(f"pulses with the unknown iq_encoding {encoding}")
+    if not (1 <= channels <= 4 and 1 <= gates <= MAX_GATES):
+        raise FormatError(f"pulses with {channels} channels of {gates} gates (the limits are 4 and {MAX_GATES})")
+    scalar = np.dtype(packet.order + _SCALARS[encoding])
+    if _HEADER_BYTES + 2 * channels * (gates + burst) * scalar.itemsize > len(packet.data):
+        raise FormatError("pulses shorter than their gate count")
+    return scalar, (channels, gates + burst)
+
+
+def _decode(raw: np.ndarray, headers: np.ndarray, saturation_dbm: float) -> np.ndarray:
+    encoding = headers["iq_encoding"][0]
+    scale, offset = (headers[field].astype(np.float32)[:, None, None, None] for field in ("scale", "offset"))
+    if encoding == iwrf.SCALED_SI16 and not offset.any():
+        return np.ascontiguousarray(raw, np.int16)
+    if encoding == iwrf.FL32:
+        values = raw
+    elif encoding == iwrf.SIGMET_FL16:
+        values = high_snr_table().take(raw) * np.float32(10 ** (saturation_dbm / 20))
+    elif encoding == iwrf.DBM_PHASE_SI16:
+        amplitude = np.exp((raw[..., :1] * scale + offset) * np.float32(np.log(10) / 20))
+        phase = raw[..., 1:] * np.float32(np.pi / 32767)
+        values = amplitude * np.concatenate([np.cos(phase), np.sin(phase)], axis=-1)
+    else:
+        values = raw * scale + offset
+    return np.ascontiguousarray(values, np.float32).view(np.complex64)[..., 0]

@@ -1,0 +1,1 @@
+"""A synthetic radar that looks at a physical scene."""

@@ -1,0 +1,1 @@
+"""Pulsewise: a real-time weather-radar signal processor."""

@@ -1,0 +1,60 @@
+"""`demo`."""
+
+import math
+import tempfile
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.errors import PulsewiseError, printable
+from pulsewise.cli.daemon import supervise
+from pulsewise.cli.options import Config, Set, settings_from
+
+if TYPE_CHECKING:
+    from pulsewise.daemon.supervisor import Supervisor
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for files and picture.")] = Path("demo-output"),
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """A synthetic storm through the real sockets, ending with files, a picture and a summary."""
+    from pipeline.settings.load import updated
+    from producers.simulator.presets import DEFAULT_START_NS
+    from pulsewise.daemon.supervisor import whole_chain
+    from pulsewise.sources import Source
+
+    started_s = time.monotonic()
+    print("Scanning a synthetic storm. The first run also compiles the kernels.", flush=True)
+    settings = settings_from(config, set_)
+    with tempfile.TemporaryDirectory(prefix="pulsewise-") as sockets:
+        # Addresses of its own, so that the demo cannot meet a daemon that is running.
+        own = {f"transport.{topic}": f"ipc://{sockets}/{topic}" for topic in ("pulses", "rays", "quality")}
+        chosen = settings.model_dump(exclude_unset=True)
+        settings = updated(updated(settings, own | {"simulator.volumes": 1, "http.listen": "off"}), chosen)
+        source = Source(speed=math.inf, lossless=True, start_ns=DEFAULT_START_NS)
+        supervisor = supervise(whole_chain(settings, out, source), settings.http.listen, quiet=True)
+    if not supervisor.interrupted:
+        _summarise(supervisor, out)
+        print(f"Done in {time.monotonic() - started_s:.0f} s.")
+
+
+def _summarise(supervisor: "Supervisor", out: Path) -> None:
+    from consumers.cfradial import read_sweep
+    from consumers.quicklook import save_quicklook
+    from consumers.storage import store
+    from consumers.summary import one_line
+
+    files = sorted(supervisor.children["archive"].last_files)
+    if not files or supervisor.total("write_errors_total"):
+        raise PulsewiseError(f"the sweep files could not be written to {out}")
+    pulses, lost = supervisor.total("pulses_total"), supervisor.total("pulses_lost_total")
+    print(f"\n{pulses:,.0f} pulses, {lost:,.0f} lost; {len(files)} sweeps in {printable(out)}:")
+    for path in files:
+        print(f"  {path.name}\n    {one_line(read_sweep(path))}")
+    shown = read_sweep(files[min(1, len(files) - 1)])  # the second has a neighbour on each side
+    picture = store(out / "demo.png", lambda partial: save_quicklook(shown, partial, format="png"))
+    print(f"\nPicture: {printable(picture)}")

@@ -1,0 +1,53 @@
+"""The `pulsewise` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from pipeline import __version__
+from pipeline.errors import PulsewiseError, printable
+from pulsewise.cli import daemon, demo, feeds, inspect, offline
+from pulsewise.logs import set_up_logging
+
+app = typer.Typer(
+    help="Weather-radar pulses in; moments out, with flags that say how far to trust each gate. Start with `demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    demo.demo,
+    daemon.run,
+    daemon.stage,
+    feeds.simulate,
+    feeds.replay,
+    offline.process,
+    inspect.info,
+    inspect.plot,
+    inspect.config,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pulsewise {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    set_up_logging()
+
+
+def main() -> None:
+    try:
+        app(prog_name="pulsewise")
+    except PulsewiseError as error:
+        print(f"error: {printable(error)}", file=sys.stderr)
+        sys.exit(error.exit_code)

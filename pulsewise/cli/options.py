@@ -1,0 +1,41 @@
+"""Options that several commands share."""
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.errors import UsageError
+
+if TYPE_CHECKING:
+    from pipeline.settings.schema import Settings
+
+Config = Annotated[Path | None, typer.Option("--config", metavar="FILE.toml", help="Settings file.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; `pulsewise config` lists them.")
+]
+Speed = Annotated[str, typer.Option(metavar="X|max", help="Times real time, or max.")]
+Subscribers = Annotated[int, typer.Option(min=1, help="Subscribers that a lossless stream waits for.")]
+
+
+def settings_from(config: Path | None, assignments: list[str] | None, **shortcuts: object) -> "Settings":
+    """`shortcuts` are options that stand for settings, as section__key."""
+    from pipeline.settings.load import load_settings, updated
+
+    settings = load_settings(config, assignments or (), os.environ)
+    for key, value in shortcuts.items():
+        if value is not None:
+            settings = updated(settings, {key.replace("__", "."): value}, "--" + key.partition("__")[2].split("_")[0])
+    return settings
+
+
+def parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text == "max" else float(text)
+    except ValueError:
+        speed = math.nan
+    if not speed > 0:
+        raise UsageError(f"--speed {text}: give a positive number, or max")
+    return speed

@@ -1,0 +1,51 @@
+"""Compiling a stage's kernels before the first real pulse has to wait for them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.integrate.stage import IntegrateStage
+from pipeline.model.pulses import PulseBlock, blank_pulses
+from pipeline.model.radar import Gates, Radar
+from pipeline.model.rays import Ray, SweepInfo
+from pipeline.model.stage import Stage, chain
+from pipeline.quality.stage import QualityStage
+from pipeline.settings.schema import Settings
+
+_RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, pulse_width_s=1e-6, noise_h_dbm=0, noise_v_dbm=0, base_dbz_1km=0)
+
+
+def warm_stage(name: str, settings: Settings) -> Stage:
+    """A fresh stage whose kernels a throwaway one has run."""
+    kind, messages = (IntegrateStage, _blocks()) if name == "integrate" else (QualityStage, _rays())
+    for _ in chain(messages, kind(settings.model_copy(update={"radar": Settings().radar}))):
+        pass
+    return kind(settings)
+
+
+def _blocks() -> Iterator[PulseBlock]:
+    """Both encodings, a moving and a still antenna, and one unusable sample."""
+    rng = np.random.default_rng(0)
+    for stream, turn_deg in enumerate((3, 0)):
+        pulses = blank_pulses(192)
+        pulses["sequence"], pulses["prt_s"] = np.arange(192), 1e-3
+        pulses["time_ns"], pulses["azimuth_deg"] = pulses["sequence"] * 10**6, np.linspace(0, turn_deg, 192)
+        iq = rng.normal(0, 30, (192, 2, 64, 2)).astype(np.int16 if turn_deg else np.float32)
+        if not turn_deg:
+            iq[5, 0, 5] = np.nan
+            iq = iq.view(np.complex64)[..., 0]
+        yield PulseBlock(_RADAR, Gates(count=64, first_m=100, spacing_m=100), pulses, iq, stream)
+
+
+def _rays() -> Iterator[Ray]:
+    """Two sweeps with different gates."""
+    names = ("DBZH", "ZDR", "PHIDP", "RHOHV", "SNRH")
+    for number in range(2):
+        gates = Gates(count=16 + number, first_m=100, spacing_m=100)
+        info = SweepInfo(
+            radar=_RADAR, gates=gates, mode="ppi", fixed_angle_deg=number, start_ns=0, volume_start_ns=0, number=number,
+            volume=0,
+        )  # fmt: skip
+        for azimuth_deg in range(3):
+            values, flags = np.full((len(names), gates.count), 20, np.float32), np.zeros(gates.count, np.uint16)
+            yield Ray(info, names, values, flags, 0, float(azimuth_deg), float(number), 64, 1e-3, 25.0, 0.1, 0.0, 0.0)
