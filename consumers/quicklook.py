@@ -60,7 +60,7 @@ def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, forma
     columns = min(len(names), 2 if len(names) == 4 else 3)
     rows = math.ceil(len(names) / columns)
     is_ppi = sweep.info.mode == "ppi"
-    figure = Figure(figsize=(max(5 * columns, 7), (4.1 if is_ppi else 3) * rows + 0.6), layout="constrained")
+    figure = Figure(figsize=(max(5.2 * columns, 7), (3.9 if is_ppi else 3) * rows + 0.6), layout="constrained")
     raster = _rasterise(sweep)
     for number, name in enumerate(names):
         axes = figure.add_subplot(rows, columns, number + 1)
@@ -104,7 +104,8 @@ def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
             image[flagged] = to_rgba(colour)
             legend.append(Patch(color=colour, label=name))
     axes.imshow(image, extent=raster.extent, origin="lower", interpolation="nearest")
-    axes.legend(handles=legend[::-1], fontsize=7.5, loc="best", framealpha=0.85, handlelength=1)
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "handletextpad": 0.3}
+    axes.legend(handles=legend[::-1], fontsize=7.5, frameon=False, handlelength=0.8, **place)
     axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
 
 
@@ -141,8 +142,9 @@ def _rasterise(sweep: Sweep) -> _Raster:
 
 def _bounds(azimuth: np.ndarray, radius_km: float) -> tuple[float, float, float, float]:
     east, north = (np.append(f(azimuth), 0) * radius_km for f in (np.sin, np.cos))
-    margin_km = 0.03 * radius_km
-    return east.min() - margin_km, east.max() + margin_km, north.min() - margin_km, north.max() + margin_km
+    half_km = max(np.ptp(east), np.ptp(north)) / 2 + 0.02 * radius_km
+    x_km, y_km = ((values.min() + values.max()) / 2 for values in (east, north))
+    return x_km - half_km, x_km + half_km, y_km - half_km, y_km + half_km
 
 
 def _grid(extent: tuple[float, float, float, float]) -> tuple[np.ndarray, ...]:

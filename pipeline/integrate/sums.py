@@ -64,7 +64,8 @@ def add_sums(
 
     usable = 0
     for g in range(gates):
-        usable += peak[g] + power_h[g] + power_v[g] + abs(lag_re[g]) + abs(lag_im[g]) < _ABSURD_POWER
+        i0, q0 = _sample(before, g, scale[0])
+        usable += peak[g] + power_h[g] + power_v[g] + i0 * i0 + q0 * q0 < _ABSURD_POWER
     if usable < gates:
         return False
 

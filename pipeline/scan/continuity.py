@@ -42,7 +42,7 @@ TRACKED = np.dtype(
 
 HISTORY = np.dtype(
     [(name, "i8") for name in ("started", "sequence", "time_ns", "sweep", "volume", "scan", "edge")]
-    + [(name, "i8") for name in ("states_sweeps", "states_volumes")]
+    + [(name, "i8") for name in ("dropped", "states_sweeps", "states_volumes")]
     + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s")]
     + [(name, "i8") for name in ("received", "lost", "invalid", "repeated", "between_sweeps")]
 )
@@ -113,6 +113,7 @@ def admit(
             last["invalid"] += 1
             last["sequence"] += 1  # or it would be counted again as a gap
             last["edge"] = max(last["edge"], SLIP)
+            last["dropped"] += 1
             continue
         edge, step = NO_EDGE, 1
         if last["started"]:
@@ -141,7 +142,8 @@ def admit(
         keep[n] = True
         new = out[count]
         count += 1
-        new["time_ns"], new["published_ns"], new["step"] = pulse["time_ns"], published_ns, step
+        new["time_ns"], new["published_ns"], new["step"] = pulse["time_ns"], published_ns, step + last["dropped"]
+        last["dropped"] = 0
         azimuth_deg, elevation_deg = last["azimuth_deg"], last["elevation_deg"]
         new["angle_deg"][0] = azimuth_deg - 360.0 * np.floor(azimuth_deg / 360.0)
         new["angle_deg"][1] = elevation_deg - 360.0 * np.floor((elevation_deg + 90.0) / 360.0)

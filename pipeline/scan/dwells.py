@@ -203,7 +203,7 @@ class DwellCutter:
 
 def _identity(radar: Radar) -> tuple[object, ...]:
     """What may not change within a sweep. Calibration values may, but not which of them are known."""
-    known = tuple(value is None for _, value in radar)
+    known = [value is None for value in (radar.noise_h_dbm, radar.noise_v_dbm, radar.base_dbz_1km)]
     return radar.name, radar.polarization, radar.wavelength_m, radar.pulse_width_s, radar.beam_width_deg, known
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from pipeline.model.radar import Gates, Radar, typical_gas_db_per_km
 from producers.simulator.scenes import Medium, Scene
 
-STEPS_PER_BEAM = 5  # sub-beams per 3 dB width
-_HALF = 5  # sub-beams on each side of the axis: 3.3 standard deviations of the two-way pattern
+STEPS_PER_BEAM = 4  # sub-beams per 3 dB width
+_HALF = 5  # sub-beams on each side of the axis: 4.2 standard deviations of the two-way pattern
 _OFFSETS = np.arange(-_HALF, _HALF + 1, dtype=np.float32)
 _WEIGHTS = np.exp(-0.5 * (_OFFSETS / STEPS_PER_BEAM * 4 * math.sqrt(math.log(2))) ** 2)  # σ = Ω/(4√ln2)
 _WEIGHTS /= _WEIGHTS.sum()

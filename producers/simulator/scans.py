@@ -12,7 +12,8 @@ SECTOR_DEG = (250.0, 340.0)
 RHI_DEG = (0.0, 30.0)
 STILL_AZIMUTH_DEG = 295.0
 STILL_S = 10.0
-_ANGLES_DEG = {"ppi": (0.5, 1.3, 2.1, 3.1), "sector": (0.5, 1.3, 2.1), "rhi": (294.0, 295.0, 296.0), "still": (1.3,)}
+_LOW_DEG = (0.5, 0.9, 1.3, 1.8)  # the lowest cuts of a WSR-88D's storm pattern
+_ANGLES_DEG = {"ppi": _LOW_DEG, "sector": _LOW_DEG, "rhi": (294.0, 295.0, 296.0), "still": (1.3,)}
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ class SquallLine:
 
     N0 = 8000.0  # per mm and m³
     MELTING_KM = 3.0
+    TOP_KM = 11.0
     HEADING_DEG = 115.0
     SPEED_M_S = 14.0
     RUN_KM = 30.0  # after this it starts over, so that an endless scan always has its storm
@@ -78,9 +79,10 @@ class SquallLine:
         log_d0 = np.log(rate_mm_h / (0.242e-3 * self.N0)) / 4.67
         rain_dbz = float(10 * np.log10(0.08 * self.N0)) + 30.4006 * log_d0  # Z = 0.08 N0 D0⁷
         above_km = height_km - self.MELTING_KM - 0.8 * convective
-        liquid = 0.5 - 0.5 * np.tanh(above_km / 0.35)
+        liquid = 0.5 - 0.5 * np.tanh(above_km / (0.35 + 0.65 * convective))  # updrafts mix rain and ice
         melting = np.exp(-((above_km / 0.3) ** 2)) * (1 - convective)
         ice_db = (1 - liquid) * (2 + (4.5 - 2.5 * convective) * np.maximum(above_km, 0))
+        ice_db += 15 * np.maximum(height_km - self.TOP_KM, 0)
         zdr_db = level * (liquid * 0.76 * np.exp(1.55 * log_d0) + (1 - liquid) * 0.2 + 0.8 * melting)
 
         kdp_deg_km = self._kdp_scale * np.exp(np.log(rate_mm_h / 44) / 0.822) * liquid * level  # R = 44 KDP^0.822

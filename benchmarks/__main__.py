@@ -1,0 +1,3 @@
+from benchmarks.moments import main
+
+main()
