@@ -60,10 +60,15 @@ def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, forma
     columns = min(len(names), 2 if len(names) == 4 else 3)
     rows = math.ceil(len(names) / columns)
     is_ppi = sweep.info.mode == "ppi"
-    figure = Figure(figsize=(max(5.2 * columns, 7), (3.9 if is_ppi else 3) * rows + 0.6), layout="constrained")
+    # In inches. Each cell leaves room on its right for a colour bar or the legend.
+    side, tall = 3.3, 3.3 if is_ppi else 2.3
+    cell_width, cell_height = side + 2.2, tall + 0.9
+    width, height = cell_width * columns, cell_height * rows + 0.5
+    figure = Figure(figsize=(width, height))
     raster = _rasterise(sweep)
     for number, name in enumerate(names):
-        axes = figure.add_subplot(rows, columns, number + 1)
+        left, bottom = 0.8 + number % columns * cell_width, 0.55 + (rows - 1 - number // columns) * cell_height
+        axes = figure.add_axes((left / width, bottom / height, side / width, tall / height))
         if name == FLAGS_FIELD:
             _draw_flags(axes, sweep, raster)
         else:
@@ -72,7 +77,7 @@ def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, forma
     info = sweep.info
     angle = f"{info.fixed_angle_deg:.1f}° {'azimuth' if info.mode == 'rhi' else 'elevation'}"
     title = f"{printable(info.radar.name or 'Unnamed radar')}   {utc(info.start_ns):%Y-%m-%d %H:%M:%S} UTC   {angle}"
-    figure.suptitle(title, fontsize=14, parse_math=False)
+    figure.suptitle(title, y=1 - 0.15 / height, fontsize=10 + columns, parse_math=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(path, dpi=100, format=format)
@@ -89,7 +94,7 @@ def _draw_field(axes: Axes, sweep: Sweep, raster: _Raster, name: str) -> None:
         raster.of(sweep[name]), field.colours, vmin=low, vmax=high, extent=raster.extent, origin="lower",
         interpolation="nearest",
     )  # fmt: skip
-    axes.figure.colorbar(image, ax=axes, label="" if field.units == "1" else field.units, shrink=0.85)
+    axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.05, 1)), label="" if field.units == "1" else field.units)
     axes.set_title(f"{name}: {field.long_name}", fontsize=11)
 
 
@@ -104,8 +109,9 @@ def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
             image[flagged] = to_rgba(colour)
             legend.append(Patch(color=colour, label=name))
     axes.imshow(image, extent=raster.extent, origin="lower", interpolation="nearest")
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "handletextpad": 0.3}
-    axes.legend(handles=legend[::-1], fontsize=7.5, frameon=False, handlelength=0.8, **place)
+    axes.legend(
+        handles=legend[::-1], fontsize=7.5, frameon=False, handlelength=0.8, loc="upper left", bbox_to_anchor=(0.98, 1)
+    )
     axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
 
 
