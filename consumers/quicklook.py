@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from pipeline.errors import UsageError, printable
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.radar import EARTH_KM
 from pipeline.model.rays import Sweep, utc
 
 DEFAULT_PANELS = ("DBZH", "ZDR", "PHIDP", "RHOHV", "NBF_DZDR", "NBF_DPHIDP", "NBF_RHOHV", FLAGS_FIELD, "VRADH")
@@ -34,7 +35,6 @@ FLAG_COLOURS = {
 }
 _CLEAN = "#e9e9e9"
 _PIXELS = 640
-_EARTH_KM = 6371 * 4 / 3
 
 
 class _Raster(NamedTuple):
@@ -127,10 +127,10 @@ def _rasterise(sweep: Sweep) -> _Raster:
         labels = ("Time (s)", "Range (km)")
     elif info.mode == "rhi":
         tilt = np.radians(rays["elevation_deg"])
-        top_km = min(far_km * max(np.sin(tilt).max(), 0) + far_km**2 / (2 * _EARTH_KM), 16)
+        top_km = min(far_km * max(np.sin(tilt).max(), 0) + far_km**2 / (2 * EARTH_KM), 16)
         extent = (min(0, far_km * np.cos(tilt).min()), far_km * max(0.05, np.cos(tilt).max()), 0.0, top_km)
         x, height_km = _grid(extent)
-        rise_km = height_km - x**2 / (2 * _EARTH_KM)
+        rise_km = height_km - x**2 / (2 * EARTH_KM)
         range_km = np.hypot(x, rise_km)
         ray, covered = _nearest(rays["elevation_deg"], np.degrees(np.arctan2(rise_km, x)), 360, 0.5)
         labels = ("Distance (km)", "Height above the radar (km)")

@@ -26,6 +26,8 @@ _COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {
     "gates_flagged": ("quality", "flag", tuple(FLAG_MASKS), "Gates with echo that carry a flag in the first result"),
     "files_written": ("archive", "", (), "Files written"),
     "write_errors": ("archive", "", (), "Files that could not be written"),
+    "feed_connections": ("source", "", (), "Connections made to the IWRF feed"),
+    "feed_damaged_bytes": ("source", "", (), "Bytes of the IWRF feed skipped as damaged"),
     "messages_rejected": (None, "reason", ("malformed", "version", "size"), "Messages that failed their checks"),
     "messages_lost": (None, "", (), "Messages shed on the way to this stage"),
     "rays": (None, "", (), "Rays that left the stage"),
@@ -41,8 +43,10 @@ class StageMetrics:
         self._stage = stage
         self._counters: dict[tuple[str, ...], Counter] = {}
         for name, (owner, label, values, text) in _COUNTERS.items():
-            if owner in (None, stage):
+            if owner == stage or (owner is None and stage != "source"):
                 self._add_counter(name, {} if owner else {"stage": stage}, label, values, text)
+        if stage == "source":
+            return
         self._latency = Histogram(
             "pulsewise_latency_seconds",
             "From the publication of a ray's last pulse until the stage is done with the ray",

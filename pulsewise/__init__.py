@@ -1,1 +1,54 @@
-"""Pulsewise: a real-time weather-radar signal processor."""
+"""Pulsewise: a real-time weather-radar signal processor. The names in `__all__` are its public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pipeline import __version__
+from pipeline.errors import PulsewiseError
+
+if TYPE_CHECKING:
+    from pipeline.model.fields import Flag
+    from pipeline.model.pulses import PulseBlock
+    from pipeline.model.radar import Radar
+    from pipeline.model.rays import Ray, Sweep
+    from pulsewise.api.pulses import pulse_block, read_pulses
+    from pulsewise.api.streams import Publisher, Subscriber
+    from pulsewise.api.trees import assess, process
+
+__all__ = [
+    "Flag",
+    "Publisher",
+    "PulseBlock",
+    "PulsewiseError",
+    "Radar",
+    "Ray",
+    "Subscriber",
+    "Sweep",
+    "__version__",
+    "assess",
+    "process",
+    "pulse_block",
+    "read_pulses",
+]
+
+_HOMES = {
+    "pipeline.model.fields": ("Flag",),
+    "pipeline.model.pulses": ("PulseBlock",),
+    "pipeline.model.radar": ("Radar",),
+    "pipeline.model.rays": ("Ray", "Sweep"),
+    "pulsewise.api.pulses": ("pulse_block", "read_pulses"),
+    "pulsewise.api.streams": ("Publisher", "Subscriber"),
+    "pulsewise.api.trees": ("assess", "process"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts quickly."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'pulsewise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

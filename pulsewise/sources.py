@@ -1,4 +1,4 @@
-"""Publishing pulses from the simulator or from files."""
+"""Pulses from the simulator, from files or from an IWRF feed; and publishing them."""
 
 import itertools
 import math
@@ -6,66 +6,83 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pipeline.model.pulses import PulseBlock
+from pipeline.model.stage import Counts
 from pipeline.settings.schema import Settings
 from pipeline.transport.sockets import Publisher, StoppedError
 from producers.pacing import paced
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
-    files: tuple[str, ...] = ()  # none: the simulator
-    speed: float = 1.0  # math.inf: as fast as the subscribers can take it
+    """With neither files nor a feed, the simulator."""
+
+    files: tuple[str, ...] = ()
+    feed: str | None = None
+    speed: float = math.inf  # times real time
     lossless: bool = False
     loop: bool = False
     subscribers: int = 1
     start_ns: int | None = None  # of a simulation; None: now
+    errors: list[str] = field(default_factory=list)  # of files that could not be read
+    counts: Counts = field(default_factory=Counts)
+
+    def blocks(self, settings: Settings, check: Callable[[], None]) -> Iterator[PulseBlock]:
+        """As fast as they can be had."""
+        if self.feed:
+            from producers.live import live_pulses
+
+            return _as_new_stream(live_pulses(self.feed, settings, self.counts, check))
+        return self._replayed(settings) if self.files else self._simulated(settings)
+
+    def publish(self, settings: Settings, check: Callable[[], None], *, wait_for: tuple[str, ...] = ()) -> None:
+        """Until the source ends or `check` raises StoppedError."""
+        blocks = self.blocks(settings, check)
+        with Publisher(
+            "pulses", settings.transport, subscribers=self.subscribers, names=wait_for, waiting=check
+        ) as out:
+            try:
+                if wait_for:
+                    out.wait_for_subscribers()
+                first = list(itertools.islice(blocks, 1))
+                if not first and not wait_for:
+                    return  # there is nothing to wait for a subscriber with
+                if self.lossless:
+                    out.wait_for_subscribers(announce=True)
+                blocks = itertools.chain(first, blocks)
+                if math.isfinite(self.speed):
+                    blocks = paced(blocks, self.speed, settings.transport.block_s, check)
+                for block in blocks:
+                    check()
+                    out.send(block, lossless=self.lossless)
+                out.finish(lossless=self.lossless)
+            except StoppedError:
+                with suppress(StoppedError):
+                    out.finish()
+
+    def _simulated(self, settings: Settings) -> Iterator[PulseBlock]:
+        from producers.simulator.simulation import Simulation
+
+        next(iter(Simulation.from_settings(settings.simulator)))  # compile before the clock starts
+        yield from _as_new_stream(iter(Simulation.from_settings(settings.simulator, self.start_ns or time.time_ns())))
+
+    def _replayed(self, settings: Settings) -> Iterator[PulseBlock]:
+        from producers.files import PulseFiles
+
+        files = PulseFiles(self.files, settings)
+        self.errors = files.errors
+        for _ in itertools.count() if self.loop else [0]:
+            sent = False
+            for block in _as_new_stream(iter(files)):
+                sent = True
+                yield block
+            self.errors[:] = dict.fromkeys(self.errors)
+            if not sent:
+                return
 
 
-def publish(
-    source: Source, settings: Settings, check: Callable[[], None], *, wait_for: tuple[str, ...] = ()
-) -> list[str]:
-    """Until the source ends or `check` raises StoppedError. Returns the errors of files that could not be read."""
-    errors: list[str] = []
-    blocks = _replayed(source, errors) if source.files else _simulated(source, settings)
-    with Publisher("pulses", settings.transport, subscribers=source.subscribers, names=wait_for, waiting=check) as out:
-        try:
-            first = list(itertools.islice(blocks, 1))
-            if not first and not wait_for:
-                return errors  # there is nothing to wait for a subscriber with
-            if wait_for or source.lossless:
-                out.wait_for_subscribers(announce=not wait_for)
-            blocks = itertools.chain(first, blocks)
-            if math.isfinite(source.speed):
-                blocks = paced(blocks, source.speed, settings.transport.block_s, check)
-            for block in blocks:
-                check()
-                out.send(block, lossless=source.lossless)
-            out.finish(lossless=source.lossless)
-        except StoppedError:
-            with suppress(StoppedError):
-                out.finish()
-    return errors
-
-
-def _simulated(source: Source, settings: Settings) -> Iterator[PulseBlock]:
-    from producers.simulator.simulation import Simulation
-
-    next(iter(Simulation.from_settings(settings.simulator)))  # compile before the clock starts
-    stream = secrets.randbits(48)
-    for block in Simulation.from_settings(settings.simulator, source.start_ns or time.time_ns()):
-        yield replace(block, stream=stream)
-
-
-def _replayed(source: Source, errors: list[str]) -> Iterator[PulseBlock]:
-    from producers.files import PulseFiles
-
-    while True:
-        files, first_stream = PulseFiles(source.files), secrets.randbits(48)
-        for block in files:
-            yield replace(block, stream=first_stream + block.stream)
-        errors[:] = files.errors
-        if not source.loop or len(errors) >= len(files.paths):
-            return
+def _as_new_stream(blocks: Iterator[PulseBlock]) -> Iterator[PulseBlock]:
+    first = secrets.randbits(48)
+    return (replace(block, stream=first + block.stream) for block in blocks)

@@ -1,16 +1,63 @@
-"""What a stream of pulses holds, found without integrating it."""
+"""What a file holds, whatever its kind."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
-from consumers.summary import Lines, describe_gates, describe_radar, describe_time
+from consumers.archive.cfradial import is_own_sweep, read_sweep
+from consumers.summary import Lines, describe_gates, describe_radar, describe_sweep, describe_time, one_line
+from pipeline.errors import PulsewiseError
 from pipeline.integrate.moments import lacking
+from pipeline.integrate.stage import IntegrateStage
 from pipeline.model.pulses import PulseBlock
-from pipeline.model.stage import Counts
+from pipeline.model.rays import Ray, Sweep
+from pipeline.model.stage import Counts, chain
+from pipeline.quality.assess import assess_volume
+from pipeline.quality.stage import QualityStage
 from pipeline.scan.continuity import VOLUME
 from pipeline.scan.dwells import Dwell, DwellCutter
 from pipeline.scan.sweeps import Event, SweepStart, SweepTracker
 from pipeline.settings.schema import Settings
+from producers.files import PulseFiles
+from producers.formats.opening import pulse_format
+
+
+def describe_file(path: Path, settings: Settings, errors: list[str]) -> Lines:
+    if kind := _pulse_format(path):
+        pulses = PulseFiles([path], settings)
+        lines = [("format", f"{kind} pulses"), *describe_pulses(pulses, settings)]
+        errors += pulses.errors
+        return lines
+    sweeps = [sweep for _, sweep in sweeps_in(path, settings, errors)]
+    if len(sweeps) < 2:
+        return describe_sweep(sweeps[0]) if sweeps else []
+    lines = [*describe_radar(sweeps[0].info.radar), ("start", describe_time(sweeps[0].info.start_ns))]
+    return lines + [(f"sweep {number}", one_line(sweep)) for number, sweep in enumerate(sweeps)]
+
+
+def sweeps_in(path: Path, settings: Settings, errors: list[str]) -> Iterator[tuple[int, Sweep]]:
+    """Processed or assessed as far as need be, each with its place in time: they become final in another order."""
+    if _pulse_format(path):
+        pulses, places = PulseFiles([path], settings), dict[int, int]()
+        for message in chain(pulses, IntegrateStage(settings), QualityStage(settings)):
+            if isinstance(message, Ray):
+                places.setdefault(message.sweep.start_ns, len(places))
+            elif isinstance(message, Sweep):
+                yield places[message.info.start_ns], message
+        errors += pulses.errors
+    elif is_own_sweep(path):
+        yield 0, read_sweep(path)
+    else:
+        from producers.volumes.grouping import read_volume
+
+        yield from enumerate(assess_volume(read_volume([path], settings, errors), settings.quality))
+
+
+def _pulse_format(path: Path) -> str | None:
+    try:
+        return pulse_format(path)
+    except (OSError, PulsewiseError) as error:
+        raise PulsewiseError(f"{path}: {getattr(error, 'strerror', error)}") from None
 
 
 def scan_events(blocks: Iterable[PulseBlock], settings: Settings, counts: Counts) -> Iterator[Event]:

@@ -57,8 +57,11 @@ class Estimator:
         at_1km_db = (radar.base_dbz_1km or 0) + (radar.dbz_offset_db or 0)
         self._range_db = (at_1km_db + 20 * np.log10(range_km) + self.gas_db_per_km * range_km).astype(np.float32)
         censor = settings.censor
+        signs = [-1 if flip else 1 for flip in (radar.flip_velocity, radar.flip_phidp)]
         limits_db = (censor.snr_db, max(censor.snr_db, censor.low_snr_db))
-        self._constants = np.array([radar.zdr_offset_db or 0, radar.phidp_offset_deg or 0, *limits_db], np.float32)
+        self._constants = np.array(
+            [radar.zdr_offset_db or 0, radar.phidp_offset_deg or 0, *limits_db, *signs], np.float32
+        )
 
     def __call__(self, sums: np.ndarray, nyquist_m_s: float, flags: np.ndarray) -> np.ndarray:
         values = _moments(sums, *self.noise, nyquist_m_s, self._range_db, self._constants, flags)
@@ -78,6 +81,7 @@ def _moments(
     """Short loops over few arrays: each vectorises, where one long loop would not. Zero noise means unknown."""
     gates = sums.shape[1]
     zdr_offset_db, phidp_offset_deg, censor_db, low_snr_db = constants[0], constants[1], constants[2], constants[3]
+    per_degree, phidp_sign = -constants[4] * f32(nyquist_m_s / 180), constants[5]  # v = −λ/(4πT) arg R1
     out = np.empty((len(MOMENTS), gates), np.float32)
     signal_h, signal_v, mask = np.empty(gates, f32), np.empty(gates, f32), np.empty(gates, f32)
     # Powers are taken relative to the noise, so that their squares stay within float32.
@@ -98,9 +102,11 @@ def _moments(
     for g in range(gates):
         out[ZDR, g] = decibels(signal_h[g] / signal_v[g]) + zdr_offset_db + mask[g]
     for g in range(gates):
-        out[VRADH, g] = -nyquist / f32(180) * phase_deg(sums[LAG_IM, g], sums[LAG_RE, g]) + mask[g]  # −λ/(4πT) arg R1
+        out[VRADH, g] = per_degree * phase_deg(sums[LAG_IM, g], sums[LAG_RE, g]) + mask[g]
     for g in range(gates):
-        out[PHIDP, g] = wrap(phase_deg(sums[CROSS_IM, g], sums[CROSS_RE, g]) + phidp_offset_deg, f32(360)) + mask[g]
+        out[PHIDP, g] = (
+            wrap(phidp_sign * phase_deg(sums[CROSS_IM, g], sums[CROSS_RE, g]) + phidp_offset_deg, f32(360)) + mask[g]
+        )
     sqih, wradh = out[SQIH], out[WRADH]
     for g in range(gates):
         norm = sums[WEIGHT, g] / (sums[PAIR_WEIGHT, g] * sums[POWER_H, g])

@@ -23,6 +23,10 @@ FIELDS = {
     "RHOHV": FieldInfo("Copolar correlation", "1", "radar_correlation_coefficient_hv", "plasma", (0.85, 1)),
     "SNRH": FieldInfo("Signal-to-noise ratio", "dB", "signal_noise_ratio_h", "viridis", (0, 70)),
     "SQIH": FieldInfo("Signal quality index", "1", "signal_quality_index_h", "viridis", (0, 1)),
+    "DBTH": FieldInfo("Reflectivity with clutter", "dBZ", "radar_total_power_h", "ChaseSpectral", (-10, 65)),
+    "KDP": FieldInfo(
+        "Specific differential phase", "degrees/km", "radar_specific_differential_phase_hv", "turbo", (-2, 8)
+    ),
     "NBF_DZDR": FieldInfo("Beam-filling bias of ZDR", "dB", None, "coolwarm", (-0.6, 0.6)),
     "NBF_DPHIDP": FieldInfo("Beam-filling bias of PHIDP", "degrees", None, "coolwarm", (-10, 10)),
     "NBF_RHOHV": FieldInfo("Beam-filling factor on RHOHV", "1", None, "plasma", (0.85, 1)),
@@ -31,6 +35,8 @@ FLAGS_FIELD = "QFLAGS"
 
 
 class Flag(IntFlag):
+    """The bits of QFLAGS."""
+
     NBF_ZDR = 1
     NBF_PHIDP = 2
     NBF_RHOHV = 4

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 SYNC, RADAR_INFO, PROCESSING, CALIBRATION = 0x77770001, 0x77770002, 0x77770005, 0x77770008
-EVENT, PULSE, RVP8_INFO = 0x77770009, 0x7777000C, 0x77770070
+EVENT, PULSE, STATUS, RVP8_INFO = 0x77770009, 0x7777000C, 0x77770012, 0x77770070
 FIRST_ID, LAST_ID = 0x77770001, 0x777703E8
 PREFIX_BYTES = 56
 MISSING = -9999
+OWN_VERSION = 1  # of what Pulsewise adds in a status packet
 
 FL32, SCALED_SI16, DBM_PHASE_SI16, SIGMET_FL16, SCALED_SI32 = range(1, 6)
 
@@ -97,5 +98,6 @@ LAYOUTS = {
         gate_spacing_m=(220, "<f4"),
         event_flags=(224, "<i4"),
     ),
+    STATUS: _packet(128, xml_len=(56, "<i4")),
     RVP8_INFO: _packet(2048, f_saturation_dbm=(200, "<f4")),
 }

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 LIGHT_SPEED_M_S = 299_792_458.0
+EARTH_KM = 6371 * 4 / 3  # the radius over which a refracted beam runs straight
 MAX_GATES = 65_536
 
 Level = Annotated[float, Field(ge=-250, le=250)]
@@ -41,7 +42,11 @@ class Calibration(Record):
 
 
 class Radar(Calibration, Site):
+    """A site and its calibration. Give what is known; each field that it allows is computed."""
+
     polarization: Literal["hv", "h", "v"] = "hv"
+    flip_velocity: bool = False  # the samples give the opposite sign to ours
+    flip_phidp: bool = False
 
     @property
     def channels(self) -> int:
@@ -50,6 +55,9 @@ class Radar(Calibration, Site):
     def overridden(self, *layers: Record) -> "Radar":
         """A copy in which whatever the layers state wins."""
         stated = {key: value for layer in layers for key, value in layer if value is not None}
+        if "noise_h_dbm" in stated and self.noise_h_dbm is not None and self.base_dbz_1km is not None:
+            # base_dbz_1km is tied to the noise. A new noise level must not move the reflectivity of strong echo.
+            stated.setdefault("base_dbz_1km", self.base_dbz_1km + stated["noise_h_dbm"] - self.noise_h_dbm)
         return self.model_copy(update={key: value for key, value in stated.items() if key in Radar.model_fields})
 
 

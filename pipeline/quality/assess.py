@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.model.rays import Neighbour, Sweep, SweepInfo
 from pipeline.quality.indexes import INDEXES, Side, gradients, indexes
 from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, Look, candidates
-from pipeline.quality.profiles import power_field
+from pipeline.quality.profiles import Smoother, power_field
 from pipeline.settings.schema import Quality
 
 
@@ -73,3 +73,23 @@ def assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settin
         flags=flags,
         neighbours=tuple(Neighbour(fixed_angle_deg=angle, start_ns=start) for angle, start in used),
     )
+
+
+def assess_volume(sweeps: Sequence[Sweep], settings: Quality) -> list[Sweep]:
+    """Sweeps that are all at hand, in the same order. Those that cannot be assessed come back as they are."""
+    held = {k: _hold(sweep, settings) for k, sweep in enumerate(sweeps) if can_assess(sweep.info, sweep.fields)}
+    return [assess_sweep(s, held[k], held.values(), settings) if k in held else s for k, s in enumerate(sweeps)]
+
+
+def _hold(sweep: Sweep, settings: Quality) -> HeldSweep:
+    smooth = Smoother(sweep.info, sweep.fields, settings)
+    looks = [
+        Look.of(
+            sweep.info,
+            azimuth,
+            elevation,
+            smooth({name: values[k] for name, values in sweep.fields.items()}.__getitem__),
+        )
+        for k, (azimuth, elevation) in enumerate(sweep.rays[["azimuth_deg", "elevation_deg"]].tolist())
+    ]
+    return HeldSweep(sweep.info, looks)

@@ -94,6 +94,28 @@ class Http(Record):
     )
 
 
+class Input(Record):
+    flip_velocity: bool = Field(False, description="For a site whose velocity comes out with the wrong sign")
+    flip_phidp: bool = Field(False, description="For a site whose PHIDP falls through rain")
+    swap_channels: bool = Field(False, description="For a site whose first channel is V")
+    first_gate_offset_m: float = Field(0, ge=-1e4, le=1e5, description="Added to every range")
+    packing: Literal["auto", "high_snr", "legacy"] = Field("auto", description="Of TsArchive: auto, high_snr or legacy")
+    silence_s: float = Field(30, gt=0, description="Connect again to an IWRF feed that is silent for this long")
+    phidp_period_deg: float | None = Field(
+        None, ge=90, le=360, description="Where PHIDP folds in files of moments; unset: 180 or 360, by its values"
+    )
+
+
+class Archiving(Record):
+    format: Literal["cfradial", "odim"] = Field("cfradial", description="cfradial (per sweep) or odim (per volume)")
+
+
+class Recording(Record):
+    file_mb: float = Field(500, ge=0.01, description="Largest recorded file")
+    file_s: float = Field(300, gt=0, description="Longest recorded file")
+    max_gb: float | None = Field(None, ge=1e-4, description="Delete the oldest recordings to stay under this")
+
+
 class Simulator(Record):
     radar: Literal["s-band", "c-band", "x-band"] = Field("c-band", description="s-band (WSR-88D-like), c-band, x-band")
     scene: Literal["squall", "uniform"] = Field("squall", description="squall or uniform")
@@ -117,6 +139,9 @@ class Settings(Record):
     noise: Noise = Noise()
     quality: Quality = Quality()
     transport: Transport = Transport()
+    input: Input = Input()
+    archive: Archiving = Archiving()
+    record: Recording = Recording()
     http: Http = Http()
     simulator: Simulator = Simulator()
 

@@ -18,8 +18,9 @@ class FormatError(PulsewiseError):
 class Findings:
     """Counts and reports the parts of one source that had to be skipped."""
 
-    def __init__(self, source: str) -> None:
-        self.source = source
+    def __init__(self, source: str, *, quiet: bool = False) -> None:
+        self.source, self._quiet = source, quiet
+        self._first_cause = ""
         self.damaged_places = 0
         self.skipped_bytes = 0
         self.truncated = False
@@ -28,15 +29,20 @@ class Findings:
     def damage(self, offset: int, size: int, cause: str) -> None:
         self.damaged_places += 1
         self.skipped_bytes += size
-        log.warning("%s: skipped %d bytes at offset %d: %s", self.source, size, offset, cause)
+        self._first_cause = self._first_cause or f" ({cause})"
+        if not self._quiet:
+            log.warning("%s: skipped %d bytes at offset %d: %s", self.source, size, offset, cause)
+
+    def first_cause(self) -> str:
+        return self._first_cause
 
     def truncation(self, offset: int, cause: str = "the last pulse is incomplete") -> None:
-        if not self.truncated:
+        if not self.truncated and not self._quiet:
             log.warning("%s: truncated at offset %d: %s", self.source, offset, cause)
         self.truncated = True
 
     def note(self, text: str) -> None:
-        if text not in self._told and len(self._told) < 100:
+        if text not in self._told and len(self._told) < 100 and not self._quiet:
             self._told.add(text)
             log.warning("%s: %s", self.source, text)
 

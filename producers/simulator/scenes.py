@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-EFFECTIVE_EARTH_KM = 6371 * 4 / 3
+from pipeline.model.radar import EARTH_KM
 
 
 class Medium(NamedTuple):
@@ -72,7 +72,7 @@ class SquallLine:
         range_km = np.maximum(range_m, 0) / 1000
         bearing, tilt = np.radians(azimuth_deg - self.HEADING_DEG), np.radians(elevation_deg)
         forward, sideways, level = np.cos(bearing) * np.cos(tilt), np.sin(bearing) * np.cos(tilt), np.cos(tilt) ** 2
-        height_km = np.maximum(range_km * np.sin(tilt) + range_km**2 * level / (2 * EFFECTIVE_EARTH_KM), 0)
+        height_km = np.maximum(range_km * np.sin(tilt) + range_km**2 * level / (2 * EARTH_KM), 0)
         ahead_km = range_km * forward + self._distance_km - (self.SPEED_M_S * time_s / 1000) % self.RUN_KM
         rate_mm_h, convective = self._rain(ahead_km + 0.4 * height_km, range_km * sideways)  # cells lean backwards
 

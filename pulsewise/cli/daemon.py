@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import UsageError
-from pulsewise.cli.options import Config, Set, parse_speed, settings_from
+from pulsewise.cli.options import Config, Format, Set, parse_speed, settings_from
 
 if TYPE_CHECKING:
     from pulsewise.daemon.supervisor import Supervisor
@@ -29,13 +29,16 @@ class StageName(StrEnum):
 def run(
     source: Annotated[
         list[str] | None,
-        typer.Option(metavar="SRC", help="tcp://… or ipc://…, simulate, or pulse files. [default: transport.pulses]"),
+        typer.Option(
+            metavar="SRC", help="tcp://…, ipc://…, iwrf://HOST:PORT, simulate, or files. [default: transport.pulses]"
+        ),
     ] = None,
     more: Annotated[list[str] | None, typer.Argument(metavar="[FILES]...", help="Further pulse files.")] = None,
     out: Out = None,
     speed: Annotated[
         str | None, typer.Option(metavar="X|max", help="Times real time. [default: 1 for simulate, max for files]")
     ] = None,
+    format: Format = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
@@ -47,15 +50,24 @@ def run(
     addresses = [name for name in names if "://" in name]
     if len(names) > 1 and (addresses or "simulate" in names):
         raise UsageError("--source: give one address, or simulate, or any number of files")
-    settings = settings_from(config, set_, transport__pulses=addresses[0] if addresses else None)
+    is_feed = bool(addresses) and addresses[0].startswith("iwrf://")
+    endpoint = addresses[0] if addresses and not is_feed else None
+    settings = settings_from(config, set_, transport__pulses=endpoint, archive__format=format)
     feed = None
     if names == ["simulate"]:
         pace = parse_speed(speed or "1")
         feed = Source(speed=pace, lossless=math.isinf(pace))
     elif names and not addresses:
-        feed = Source(tuple(names), parse_speed(speed or "max"), lossless=True)
+        feed = Source(tuple(names), speed=parse_speed(speed or "max"), lossless=True)
     elif speed:
         raise UsageError("--speed is for files and the simulator; a live feed sets its own pace")
+    elif is_feed:
+        from producers.live import parse_address
+
+        parse_address(addresses[0])
+        feed = Source(feed=addresses[0])
+    elif settings.input.model_dump(exclude_defaults=True):
+        log.warning("the input settings act where pulses are read; give them to the producer, such as `replay`")
     if out is None:
         log.info("no --out is given, so no files are written")
     supervisor = supervise(whole_chain(settings, out, feed), settings.http.listen)
@@ -75,7 +87,7 @@ def stage(name: StageName, out: Out = None, config: Config = None, set_: Set = N
 
 
 def supervise(jobs: "list[Job]", listen: str, *, quiet: bool = False) -> "Supervisor":
-    from consumers.storage import prepare_folder
+    from consumers.archive.storage import prepare_folder
     from pulsewise.daemon.supervisor import Supervisor
     from pulsewise.daemon.web import serving
 

@@ -35,6 +35,7 @@ def demo(
         own = {f"transport.{topic}": f"ipc://{sockets}/{topic}" for topic in ("pulses", "rays", "quality")}
         chosen = settings.model_dump(exclude_unset=True)
         settings = updated(updated(settings, own | {"simulator.volumes": 1, "http.listen": "off"}), chosen)
+        settings = updated(settings, {"archive.format": "cfradial"})  # the picture is drawn from these files
         source = Source(speed=math.inf, lossless=True, start_ns=DEFAULT_START_NS)
         supervisor = supervise(whole_chain(settings, out, source), settings.http.listen, quiet=True)
     if not supervisor.interrupted:
@@ -43,9 +44,9 @@ def demo(
 
 
 def _summarise(supervisor: "Supervisor", out: Path) -> None:
-    from consumers.cfradial import read_sweep
+    from consumers.archive.cfradial import read_sweep
+    from consumers.archive.storage import store
     from consumers.quicklook import save_quicklook
-    from consumers.storage import store
     from consumers.summary import one_line
 
     files = sorted(supervisor.children["archive"].last_files)

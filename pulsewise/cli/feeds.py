@@ -1,20 +1,21 @@
-"""`simulate` and `replay`."""
+"""`simulate`, `replay` and `record`."""
 
 import math
 import signal
 import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pulsewise.cli.options import Config, Set, Speed, Subscribers, parse_speed, settings_from
+from pipeline.errors import UsageError
+from pulsewise.cli.options import Config, PulseFiles, Set, Speed, Subscribers, parse_speed, print_path, settings_from
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
+    from pipeline.model.rays import Message
     from pipeline.settings.schema import Settings
-    from pulsewise.sources import Source
 
 
 def simulate(
@@ -22,25 +23,40 @@ def simulate(
     scene: Annotated[str | None, typer.Option(help="squall or uniform.")] = None,
     scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi or still.")] = None,
     angles: Annotated[str | None, typer.Option(metavar="DEG,DEG,…", help="Fixed angle of each sweep.")] = None,
-    volumes: Annotated[int | None, typer.Option(help="Stop after this many volumes.")] = None,
+    volumes: Annotated[int | None, typer.Option(help="Stop after this many. [default: 1 with --out]")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same storm.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR|FILE.iwrf_ts", help="Write IWRF, at full speed, instead of publishing.")
+    ] = None,
     speed: Speed = "1",
     lossless: Annotated[bool, typer.Option("--lossless", help="Wait for subscribers; implied by max.")] = False,
     subscribers: Subscribers = 1,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Publish the pulses of a synthetic radar."""
+    """Publish the pulses of a synthetic radar, or write them."""
+    from pipeline.settings.load import updated
+    from producers.simulator.presets import DEFAULT_START_NS
     from pulsewise.sources import Source
 
     chosen = {"radar": radar, "scene": scene, "scan": scan, "angles_deg": angles, "volumes": volumes, "seed": seed}
     settings = settings_from(config, set_, **{f"simulator__{key}": value for key, value in chosen.items()})
-    pace = parse_speed(speed)
-    _publish(Source(speed=pace, lossless=lossless or math.isinf(pace), subscribers=subscribers), settings)
+    pace, check = parse_speed(speed), _stop_check()
+    if out is None:
+        Source(speed=pace, lossless=lossless or math.isinf(pace), subscribers=subscribers).publish(settings, check)
+        return
+    settings = updated(settings, {"simulator.volumes": settings.simulator.volumes or 1})
+    blocks = _until_stopped(Source(start_ns=DEFAULT_START_NS).blocks(settings, check), check)
+    if out.suffix in (".iwrf_ts", ".iwrf"):
+        from consumers.archive.recorder import write_one_file
+
+        print_path(write_one_file(out, blocks, "simulate"))
+    else:
+        _record(blocks, out, settings, "simulate")
 
 
 def replay(
-    files: Annotated[list[Path], typer.Argument(help="Pulse files.")],
+    files: PulseFiles,
     speed: Speed = "1",
     loop: Annotated[bool, typer.Option("--loop", help="Start over at the end.")] = False,
     live: Annotated[bool, typer.Option("--live", help="Like a radar: never wait, and shed what is not taken.")] = False,
@@ -51,18 +67,71 @@ def replay(
     """Publish recorded pulses, losing none."""
     from pulsewise.sources import Source
 
-    source = Source(tuple(map(str, files)), parse_speed(speed), lossless=not live, loop=loop, subscribers=subscribers)
-    _publish(source, settings_from(config, set_))
-
-
-def _publish(source: "Source", settings: "Settings") -> None:
-    from pulsewise.sources import publish
-
-    if publish(source, settings, _stop_check()):
+    source = Source(
+        tuple(map(str, files)), speed=parse_speed(speed), lossless=not live, loop=loop, subscribers=subscribers
+    )
+    source.publish(settings_from(config, set_), _stop_check())
+    if source.errors:
         raise typer.Exit(1)
 
 
-def _stop_check() -> "Callable[[], None]":
+def record(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the IWRF files.")],
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="SRC", help="tcp://…, ipc://… or iwrf://HOST:PORT. [default: transport.pulses]"),
+    ] = None,
+    max_gb: Annotated[float | None, typer.Option(help="Delete the oldest recordings to stay under this.")] = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Write the pulse stream to rotating IWRF files."""
+    from pulsewise.sources import Source
+
+    is_feed = source is not None and source.startswith("iwrf://")
+    if source and "://" not in source:
+        raise UsageError(f"--source {source}: give tcp://HOST:PORT, ipc://PATH or iwrf://HOST:PORT")
+    settings = settings_from(config, set_, record__max_gb=max_gb, transport__pulses=None if is_feed else source)
+    check = _stop_check()
+    messages = Source(feed=source).blocks(settings, check) if is_feed else _subscribed(settings, check)
+    _record(_until_stopped(messages, check), out, settings, "record")
+
+
+def _record(messages: "Iterable[Message]", out: Path, settings: "Settings", origin: str) -> None:
+    from consumers.archive.recorder import Recorder
+    from pipeline.model.stage import chain
+
+    recorder = Recorder(out, settings.record, print_path, origin)
+    for _ in chain(messages, recorder):
+        pass
+    if recorder.counts["write_errors",]:
+        raise typer.Exit(1)
+
+
+def _subscribed(settings: "Settings", check: Callable[[], None]) -> "Iterator[Message]":
+    """Until a lossless stream ends. A live producer that stops may come back."""
+    from pipeline.model.rays import End
+    from pipeline.transport.sockets import Subscriber
+
+    with Subscriber("pulses", settings.transport, name="record") as subscriber:
+        while True:
+            check()
+            if received := subscriber.receive(0.05):
+                yield received.message
+                if received.envelope.lossless and received.message == End("stream"):
+                    return
+
+
+def _until_stopped(messages: "Iterable[Message]", check: Callable[[], None]) -> "Iterator[Message]":
+    from pipeline.transport.sockets import StoppedError
+
+    with suppress(StoppedError):
+        for message in messages:
+            yield message
+            check()
+
+
+def _stop_check() -> Callable[[], None]:
     """A function that raises once SIGTERM or Ctrl-C has come."""
     from pipeline.transport.sockets import StoppedError
 

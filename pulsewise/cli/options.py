@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.errors import UsageError
+from pipeline.errors import UsageError, printable
 
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
@@ -16,6 +16,8 @@ Config = Annotated[Path | None, typer.Option("--config", metavar="FILE.toml", he
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; `pulsewise config` lists them.")
 ]
+Format = Annotated[str | None, typer.Option(help="cfradial (a file per sweep) or odim (a file per volume).")]
+PulseFiles = Annotated[list[Path], typer.Argument(help="Files, folders or globs of pulses.")]
 Speed = Annotated[str, typer.Option(metavar="X|max", help="Times real time, or max.")]
 Subscribers = Annotated[int, typer.Option(min=1, help="Subscribers that a lossless stream waits for.")]
 
@@ -27,8 +29,12 @@ def settings_from(config: Path | None, assignments: list[str] | None, **shortcut
     settings = load_settings(config, assignments or (), os.environ)
     for key, value in shortcuts.items():
         if value is not None:
-            settings = updated(settings, {key.replace("__", "."): value}, "--" + key.partition("__")[2].split("_")[0])
+            settings = updated(settings, {key.replace("__", "."): value}, "option")
     return settings
+
+
+def print_path(path: Path) -> None:
+    print(printable(path), flush=True)
 
 
 def parse_speed(text: str) -> float:

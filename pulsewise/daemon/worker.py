@@ -17,7 +17,7 @@ from pipeline.settings.schema import Settings
 from pipeline.transport.runner import Runner
 from pipeline.transport.sockets import Publisher, StoppedError, Subscriber
 from pulsewise.logs import set_up_logging
-from pulsewise.sources import Source, publish
+from pulsewise.sources import Source
 
 TOPICS = {"integrate": ("pulses", "rays"), "quality": ("rays", "quality"), "archive": ("quality", None)}
 REPORT_S = 0.25
@@ -43,9 +43,7 @@ def work(job: Job, connection: Connection) -> None:
         if job.source is None:
             _run_stage(job, link)
         else:
-            link.tell("ready")
-            errors = publish(job.source, job.settings, link.check_at_once, wait_for=job.wait_for)
-            link.tell("ended", errors)
+            _run_source(job, job.source, link)
     except StoppedError:
         pass
     except PulsewiseError as error:
@@ -53,6 +51,18 @@ def work(job: Job, connection: Connection) -> None:
         sys.exit(error.exit_code)
     finally:
         link.report()
+
+
+def _run_source(job: Job, source: Source, link: "_Link") -> None:
+    metrics = link.metrics = StageMetrics("source")
+
+    def check() -> None:
+        metrics.collect_from(source.counts)
+        link.check(patience_s=0)
+
+    link.tell("ready")
+    source.publish(job.settings, check, wait_for=job.wait_for)
+    link.tell("ended", source.errors)
 
 
 def _run_stage(job: Job, link: "_Link") -> None:
@@ -81,10 +91,10 @@ def _run_stage(job: Job, link: "_Link") -> None:
 
 def _build(job: Job, link: "_Link") -> Stage:
     if job.name == "archive":
-        from consumers.archive import Archive
+        from consumers.archive.stage import Archive
 
         assert job.folder is not None
-        return Archive(job.folder, lambda path: link.tell("file", path))
+        return Archive(job.folder, job.settings.archive, lambda path: link.tell("file", path))
 
     from pulsewise.daemon.warmup import warm_stage
 
@@ -122,9 +132,6 @@ class _Link:
         self.beat()
         if self.stopping_s() > patience_s:
             raise StoppedError
-
-    def check_at_once(self) -> None:
-        self.check(0)
 
     def _ask_to_stop(self) -> None:
         self._stop_asked_s = self._stop_asked_s or time.monotonic()

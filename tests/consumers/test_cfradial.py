@@ -6,12 +6,12 @@ import pyart
 import pytest
 import xradar
 
-from consumers.archive import Archive
-from consumers.cfradial import read_sweep
+from consumers.archive.cfradial import read_sweep
+from consumers.archive.stage import Archive
 from consumers.quicklook import save_quicklook
 from pipeline import __version__
 from pipeline.model.radar import Radar
-from tests.support.signals import RADAR, block, sweeps_of, turning, white
+from tests.support.signals import RADAR, block, configured, sweeps_of, turning, white
 
 SITED = RADAR.model_copy(update={"latitude_deg": 47.0, "longitude_deg": 8.0, "altitude_m": 500.0})
 SCANS = {
@@ -29,7 +29,7 @@ def make_sweep(mode="sector", radar=SITED, seed=0):
 
 def archived(folder, *sweeps):
     paths = []
-    archive = Archive(folder, paths.append)
+    archive = Archive(folder, configured().archive, paths.append)
     for sweep in sweeps:
         archive.push(sweep)
     return paths

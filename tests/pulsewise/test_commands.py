@@ -4,7 +4,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from consumers.cfradial import read_sweep
+from consumers.archive.cfradial import read_sweep
 from pipeline.model.fields import Flag
 from tests.support.iwrf_bytes import iwrf_file
 from tests.support.signals import block, turning

@@ -2,7 +2,7 @@ import re
 import sys
 from pathlib import Path
 
-from consumers.cfradial import read_sweep
+from consumers.archive.cfradial import read_sweep
 from tests.support.processes import wait_until
 from tests.support.signals import assert_same_sweeps
 

@@ -1,13 +1,17 @@
 """What IWRF's metadata packets say about the radar and its mode."""
 
 import math
+import re
+from contextlib import suppress
 from typing import Any, NamedTuple
+from xml.sax.saxutils import unescape
 
 import numpy as np
+from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
-from pipeline.model.radar import Radar
+from pipeline.model.radar import Radar, Record
 from producers.formats.findings import Findings
 
 SIGMET_SATURATION_DBM = 6.0  # unless an rvp8_ops_info packet says otherwise
@@ -29,20 +33,39 @@ class Mode(NamedTuple):
     first_channel: int
 
 
+class _Own(Record):
+    radar: Radar
+    stream: int
+
+
 class Metadata:
     """Each packet holds until the next of its kind."""
 
     def __init__(self) -> None:
         self._packets: dict[int, np.void] = {}
+        self._own_radar: Radar | None = None
+        self.stream = 0
 
     def __contains__(self, kind: int) -> bool:
         return kind in self._packets
 
     def update(self, kind: int, record: np.void) -> None:
         self._packets[kind] = record
+        self._own_radar = None
+
+    def take_status(self, text: bytes) -> None:
+        """Our own recordings repeat the radar here, exactly and with what IWRF has no place for."""
+        if match := re.match(rb"<pulsewise>([^<]{0,8192})</pulsewise>", text):
+            with suppress(ValidationError):
+                own = _Own.model_validate_json(unescape(match[1].decode(errors="replace")))
+                self._own_radar, self.stream = own.radar, own.stream
 
     def number(self, kind: int, field: str) -> float | None:
         return stated(self._packets[kind][field]) if kind in self._packets else None
+
+    def sigmet_saturation_dbm(self) -> float:
+        stated_dbm = self.number(iwrf.RVP8_INFO, "f_saturation_dbm")
+        return stated_dbm if stated_dbm and abs(stated_dbm) < 100 else SIGMET_SATURATION_DBM
 
     def _text(self, field: str) -> str | None:
         raw = self._packets[iwrf.RADAR_INFO][field] if iwrf.RADAR_INFO in self._packets else b""
@@ -55,10 +78,12 @@ class Metadata:
         first_channel = min(first_channel, pulse["n_channels"] - 1)
         if polarization == "hv" and pulse["n_channels"] < 2:
             polarization = "h"
+        if self._own_radar and self._own_radar.polarization == polarization:
+            return Mode(self._own_radar, first_channel)
         values = self._site() | self._calibration("v" if polarization == "v" else "h")
         width_us = stated(pulse["pulse_width_us"]) or self.number(iwrf.PROCESSING, "pulse_width_us")
         if pulse["iq_encoding"] == iwrf.SIGMET_FL16:
-            values["saturation_dbm"] = self.number(iwrf.RVP8_INFO, "f_saturation_dbm") or SIGMET_SATURATION_DBM
+            values["saturation_dbm"] = self.sigmet_saturation_dbm()
         radar = findings.radar(**values, pulse_width_s=width_us and width_us / 1e6, polarization=polarization)
         return Mode(radar, first_channel)
 

@@ -1,7 +1,6 @@
 """IWRF packets to blocks of pulses."""
 
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import numpy as np
 from pydantic import ValidationError
@@ -13,9 +12,9 @@ from pipeline.model.radar import MAX_GATES, Gates
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata, Mode, stated
 from producers.formats.iwrf.packets import Framer, Packet
+from producers.formats.records import CHUNK_BYTES, Readable
 from producers.formats.sigmet import high_snr_table
 
-CHUNK_BYTES = 2**20
 _HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
 _SCALARS[iwrf.SCALED_SI32] = "i4"
@@ -29,18 +28,18 @@ _EVENTS = {
 }
 
 
-def read_iwrf(file: BinaryIO, findings: Findings) -> Iterator[PulseBlock]:
-    parser = Parser(findings)
+def read_iwrf(file: Readable, findings: Findings, metadata: Metadata | None = None) -> Iterator[PulseBlock]:
+    parser = Parser(findings, metadata)
     while chunk := file.read(CHUNK_BYTES):
         yield from parser.feed(chunk)
     yield from parser.feed(b"", final=True)
 
 
 class Parser:
-    def __init__(self, findings: Findings, *, live: bool = False) -> None:
-        self._findings = findings
+    def __init__(self, findings: Findings, metadata: Metadata | None = None, *, live: bool = False) -> None:
+        self._findings, self._live = findings, live
         self._framer = Framer(findings, live=live)
-        self._metadata = Metadata()
+        self._metadata = metadata or Metadata()
         self._layout: tuple[object, Mode, Gates] | None = None
         self._radar_id: int | None = None
         self._noticed = 0  # markers from event packets, for the next pulse
@@ -71,10 +70,16 @@ class Parser:
             # What ended did so before the next pulse, which therefore starts something.
             self._noticed |= (events | events << 2) & (Marker.SWEEP_START | Marker.VOLUME_START)
         else:
-            self._metadata.update(packet.kind, record)
+            if packet.kind == iwrf.STATUS:
+                self._metadata.take_status(bytes(packet.data[layout.itemsize :]))
+            else:
+                self._metadata.update(packet.kind, record)
             self._layout = self._layout and (None, *self._layout[1:])
 
     def _block(self, run: list[Packet], key: object) -> Iterator[PulseBlock]:
+        if self._live and not (iwrf.RADAR_INFO in self._metadata and iwrf.PROCESSING in self._metadata):
+            self._findings.note("passing over pulses until the server sends radar_info and ts_processing")
+            return
         layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
         headers = np.frombuffer(b"".join(packet.data[:_HEADER_BYTES] for packet in run), layout)
         try:
@@ -83,6 +88,11 @@ class Parser:
                 self._layout = (key, self._mode(headers[0]), self._gates(headers[0]))
         except FormatError as error:
             self._findings.damage(run[0].offset, sum(len(packet.data) for packet in run), str(error))
+            return
+        except UnsupportedError as error:
+            if not self._live:
+                raise
+            self._findings.note(f"{error}; passing over such pulses")  # the radar may change its mode again
             return
         _, (radar, first_channel), gates = self._layout
         if radar.channels == 1 and iwrf.PROCESSING not in self._metadata and np.ptp(headers["hv_flag"]):
@@ -93,8 +103,8 @@ class Parser:
         raw = raw.reshape(len(run), *shape, 2)[:, first_channel : first_channel + radar.channels, -gates.count :]
         with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
             pulses = self._pulses(headers)
-            iq = _decode(raw, headers, radar.saturation_dbm or 0)
-        yield PulseBlock(radar, gates, pulses, iq)
+            iq = _decode(raw, headers, self._metadata.sigmet_saturation_dbm())
+        yield PulseBlock(radar, gates, pulses, iq, self._metadata.stream)
 
     def _mode(self, header: np.void) -> Mode:
         radar_id = max(0, int(header["radar_id"]))

@@ -7,6 +7,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from pipeline.errors import PulsewiseError
@@ -37,12 +38,23 @@ def prepare_folder(folder: Path) -> None:
 def store(path: Path, write: Callable[[Path], None]) -> Path:
     """Have `write` fill a hidden file, then give it its name: `path`, or a numbered one if that holds other data."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    partial = partial_path(path)
     try:
         write(partial)
         return put_in_place(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        remove(partial)
+
+
+def partial_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+
+
+def remove(partial: Path) -> None:
+    with suppress(OSError):
+        if partial.stat().st_nlink == 1:
+            os.truncate(partial, 0)  # after a failed write HDF5 may hold the file open, and with it the space
+        partial.unlink()
 
 
 def put_in_place(partial: Path, path: Path) -> Path:

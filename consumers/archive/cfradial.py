@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 from pydantic import ValidationError
 
-from consumers.storage import safe_name, time_stamp
+from consumers.archive.storage import safe_name, time_stamp
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
@@ -20,7 +20,7 @@ FILL = np.float32(-9999)
 _TEXT_LENGTH = 32
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 # RAY column: variable, units, long name.
-_PER_RAY = {
+PER_RAY = {
     "azimuth_deg": ("azimuth", "degrees", "ray_azimuth_angle"),
     "elevation_deg": ("elevation", "degrees", "ray_elevation_angle"),
     "pulses": ("n_samples", "1", "pulses in the ray"),
@@ -48,21 +48,30 @@ def write_sweep(sweep: Sweep, path: Path) -> None:
         _write_coordinates(file, sweep)
         _write_instrument(file, sweep)
         for name, values in sweep.fields.items():
-            field = FIELDS.get(name)
-            attributes = {"long_name": field.long_name, "units": field.units} if field else {}
-            if field and field.standard_name:
-                attributes["standard_name"] = field.standard_name
-            _write_field(file, name, np.where(np.isfinite(values), values, FILL), FILL, attributes)
-        meanings = {"flag_masks": np.array(list(FLAG_MASKS.values()), np.uint16), "flag_meanings": " ".join(FLAG_MASKS)}
-        _write_field(file, FLAGS_FIELD, sweep.flags, None, {"long_name": "Quality flags", "units": "1", **meanings})
+            _write_field(file, name, np.where(np.isfinite(values), values, FILL), FILL)
+        _write_field(file, FLAGS_FIELD, sweep.flags, None)
+
+
+def field_attributes(name: str) -> dict[str, Any]:
+    if name == FLAGS_FIELD:
+        masks = np.array(list(FLAG_MASKS.values()), np.uint16)
+        return {"long_name": "Quality flags", "units": "1", "flag_masks": masks, "flag_meanings": " ".join(FLAG_MASKS)}
+    stated = FIELDS[name]._asdict() if name in FIELDS else {}
+    return {key: stated[key] for key in ("long_name", "units", "standard_name") if stated.get(key)}
+
+
+def is_own_sweep(path: Path) -> bool:
+    try:
+        with netCDF4.Dataset(path.absolute()) as file:
+            return "pulsewise_sweep" in file.ncattrs()
+    except (OSError, RuntimeError):
+        return False
 
 
 def read_sweep(path: Path) -> Sweep:
     """A file that `write_sweep` made."""
     try:
-        with netCDF4.Dataset(path) as file:
-            if "pulsewise_format" not in file.ncattrs():
-                raise PulsewiseError(f"{path}: not a sweep file written by Pulsewise")
+        with netCDF4.Dataset(path.absolute()) as file:
             if file.pulsewise_format > FORMAT_VERSION:
                 raise PulsewiseError(f"{path}: written by a later Pulsewise; upgrade to read it")
             return _read(file)
@@ -83,7 +92,7 @@ def _read(file: netCDF4.Dataset) -> Sweep:
     info = SweepInfo(**json.loads(file.pulsewise_sweep), settings=json.loads(file.pulsewise_settings))
     rays = np.zeros(len(file["time"]), RAY)
     rays["time_ns"] = info.start_ns // 10**9 * 10**9 + np.rint(np.asarray(file["time"][:]) * 1e9).astype(np.int64)
-    for column, (name, _, _) in _PER_RAY.items():
+    for column, (name, _, _) in PER_RAY.items():
         rays[column] = file[name][:]
     names = [name for name in file.field_names.split(",") if name != FLAGS_FIELD]
     fields = {name: np.ma.filled(file[name][:], np.nan) for name in names}
@@ -91,13 +100,13 @@ def _read(file: netCDF4.Dataset) -> Sweep:
     return Sweep(info, rays, fields, np.asarray(file[FLAGS_FIELD][:]), neighbours)
 
 
-def _iso(time_ns: int) -> str:
+def iso_time(time_ns: int) -> str:
     return utc(time_ns).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _global_attributes(sweep: Sweep) -> dict[str, Any]:
     info = sweep.info
-    used = "; ".join(f"{other.fixed_angle_deg:g} deg at {_iso(other.start_ns)}" for other in sweep.neighbours)
+    used = "; ".join(f"{other.fixed_angle_deg:g} deg at {iso_time(other.start_ns)}" for other in sweep.neighbours)
     return {
         "Conventions": "CF/Radial instrument_parameters radar_parameters",
         "version": "1.4",
@@ -121,7 +130,7 @@ def _global_attributes(sweep: Sweep) -> dict[str, Any]:
 def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
     info, times_ns = sweep.info, sweep.rays["time_ns"]
     seconds = (times_ns - info.start_ns // 10**9 * 10**9) * 1e-9
-    _put(file, "time", seconds, "time", standard_name="time", units=f"seconds since {_iso(info.start_ns)}")
+    _put(file, "time", seconds, "time", standard_name="time", units=f"seconds since {iso_time(info.start_ns)}")
     _put(
         file,
         "range",
@@ -134,11 +143,11 @@ def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
         meters_to_center_of_first_gate=info.gates.first_m,
         meters_between_gates=info.gates.spacing_m,
     )
-    for column, (name, units, long_name) in _PER_RAY.items():
+    for column, (name, units, long_name) in PER_RAY.items():
         group = _INSTRUMENT if name in ("n_samples", "prt", "nyquist_velocity") else {}
         _put(file, name, sweep.rays[column], "time", units=units, long_name=long_name, **group)
-    _put(file, "time_coverage_start", _text(_iso(info.start_ns)), "string_length")
-    _put(file, "time_coverage_end", _text(_iso(times_ns.max())), "string_length")
+    _put(file, "time_coverage_start", _text(iso_time(info.start_ns)), "string_length")
+    _put(file, "time_coverage_end", _text(iso_time(times_ns.max())), "string_length")
     _put(file, "volume_number", np.int32(info.volume))
     _put(file, "sweep_number", np.array([info.number], np.int32), "sweep")
     _put(file, "sweep_mode", _text(sweep_mode(sweep))[None], "sweep", "string_length")
@@ -181,10 +190,10 @@ def _put(file: netCDF4.Dataset, name: str, values: Any, *dimensions: str, **attr
     variable[...] = values
 
 
-def _write_field(file: netCDF4.Dataset, name: str, values: np.ndarray, fill: Any, attributes: dict[str, Any]) -> None:
+def _write_field(file: netCDF4.Dataset, name: str, values: np.ndarray, fill: Any) -> None:
     variable = file.createVariable(
         name, values.dtype, ("time", "range"), fill_value=fill, compression="zlib", complevel=1, shuffle=True
     )
-    variable.setncatts(attributes | {"coordinates": "elevation azimuth range"})
+    variable.setncatts(field_attributes(name) | {"coordinates": "elevation azimuth range"})
     variable.set_auto_maskandscale(False)
     variable[...] = values

@@ -1,0 +1,1 @@
+"""Results and pulses on disk."""

@@ -1,0 +1,53 @@
+"""Sweeps as an xradar-style DataTree."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from consumers.archive.cfradial import PER_RAY, field_attributes, iso_time, sweep_mode
+from pipeline import __version__
+from pipeline.model.fields import FLAGS_FIELD
+from pipeline.model.rays import Sweep
+
+
+def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
+    """Groups sweep_0, sweep_1, … in the order given, each sorted by its scanned angle."""
+    radar, names = sweeps[0].info.radar, [f"sweep_{number}" for number in range(len(sweeps))]
+    site = {"latitude": radar.latitude_deg, "longitude": radar.longitude_deg, "altitude": radar.altitude_m}
+    root = xr.Dataset(
+        {
+            "volume_number": sweeps[0].info.volume,
+            "platform_type": "fixed",
+            "instrument_type": "radar",
+            "time_coverage_start": iso_time(min(sweep.info.start_ns for sweep in sweeps)),
+            "time_coverage_end": iso_time(max(sweep.rays["time_ns"].max() for sweep in sweeps)),
+            "sweep_group_name": ("sweep", names),
+            "sweep_fixed_angle": ("sweep", [sweep.info.fixed_angle_deg for sweep in sweeps]),
+        },
+        {key: np.nan if value is None else value for key, value in site.items()},
+        {"Conventions": "Cf/Radial", "instrument_name": radar.name or "unknown", "history": f"Pulsewise {__version__}"},
+    )
+    groups = {name: _dataset(sweep, number) for number, (name, sweep) in enumerate(zip(names, sweeps, strict=True))}
+    if radar.beam_width_deg:
+        groups["radar_parameters"] = xr.Dataset({f"radar_beam_width_{plane}": radar.beam_width_deg for plane in "hv"})
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def _dataset(sweep: Sweep, number: int) -> xr.Dataset:
+    dimension = {"ppi": "azimuth", "rhi": "elevation", "still": "time"}[sweep.info.mode]
+    variables: dict[str, Any] = {
+        name: ((dimension, "range"), sweep[name], field_attributes(name)) for name in [*sweep.fields, FLAGS_FIELD]
+    }
+    for column, (name, units, long_name) in PER_RAY.items():
+        variables[name] = (dimension, sweep.rays[column], {"units": units, "long_name": long_name})
+    variables |= {"sweep_mode": sweep_mode(sweep), "sweep_number": number, "prt_mode": "fixed", "follow_mode": "none"}
+    variables["sweep_fixed_angle"] = sweep.info.fixed_angle_deg
+    coordinates = {
+        "azimuth": variables.pop("azimuth"),
+        "elevation": variables.pop("elevation"),
+        "time": (dimension, sweep.rays["time_ns"].astype("datetime64[ns]")),
+        "range": ("range", sweep.info.gates.range_m.astype(np.float32), {"units": "meters"}),
+    }
+    return xr.Dataset(variables, coordinates).sortby(dimension)

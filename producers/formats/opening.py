@@ -1,0 +1,98 @@
+"""Opening a pulse file: compression and format are told by content, never by name."""
+
+import bz2
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Generator
+from pathlib import Path
+
+from pipeline.model.pulses import PulseBlock
+from producers.formats import radarkit
+from producers.formats.findings import Findings, FormatError
+from producers.formats.iwrf.metadata import Metadata
+from producers.formats.iwrf.packets import find_packet
+from producers.formats.iwrf.reader import read_iwrf
+from producers.formats.records import CHUNK_BYTES
+from producers.formats.tsarchive import read_tsarchive
+
+
+class _Contents:
+    """A file's bytes, decompressed. A compressed file that is cut short gives all that it can."""
+
+    def __init__(self, file: io.BufferedReader, findings: Findings, on_read: Callable[[int], None]) -> None:
+        magic = file.peek(3)[:3]
+        self._file, self._findings, self._on_read = file, findings, on_read
+        self._stream: io.BufferedIOBase = file
+        if magic.startswith(b"\x1f\x8b"):
+            self._stream = gzip.GzipFile(fileobj=file)
+        elif magic == b"BZh":
+            self._stream = bz2.BZ2File(file)
+        self._given = 0
+        self.start = self._unread = self._next(CHUNK_BYTES)
+
+    def read(self, size: int, /) -> bytes:
+        data, self._unread = self._unread, b""
+        return data or self._next(size)
+
+    def _next(self, size: int) -> bytes:
+        parts = []
+        try:
+            while size > 0 and (part := self._stream.read1(size)):
+                parts.append(part)
+                size -= len(part)
+                self._given += len(part)
+        except EOFError:
+            self._findings.truncation(self._given, "the compressed data end early")
+        except (zlib.error, OSError) as error:
+            if self._stream is self._file:
+                raise
+            raise FormatError(f"the compressed data are damaged ({error}); distrust what came from this file") from None
+        self._on_read(self._file.tell())
+        return b"".join(parts)
+
+
+def format_of(start: bytes) -> str | None:
+    if start.startswith(radarkit.MAGIC):
+        return "RadarKit"
+    if start.startswith((b"rvp8Pulse", b"rvptsPulse")):
+        return "TsArchive"
+    if start.startswith((b"\x89HDF", b"CDF", b"AR2V", b"ARCHIVE2")):
+        return None  # moments, whose bytes are not worth searching
+    return None if find_packet(start) is None else "IWRF"
+
+
+def pulse_format(path: Path) -> str | None:
+    with path.open("rb") as file:
+        return format_of(_Contents(file, Findings(str(path), quiet=True), lambda _: None).start)
+
+
+def read_pulse_file(
+    path: Path,
+    findings: Findings,
+    *,
+    packing: str = "auto",
+    metadata: Metadata | None = None,
+    on_read: Callable[[int], None] = lambda position: None,
+) -> Generator[PulseBlock, None, None]:
+    """`metadata` is that of an IWRF file which this one continues; it is kept up to date."""
+    with path.open("rb") as file:
+        contents = _Contents(file, findings, on_read)
+        kind = format_of(contents.start)
+        if not contents.start:
+            raise FormatError("the file is empty")
+        if kind is None:
+            raise FormatError("not a pulse file (IWRF, TsArchive or RadarKit); files of moments go to `assess`")
+        if kind == "IWRF":
+            blocks = read_iwrf(contents, findings, metadata)
+        else:
+            blocks = (
+                read_tsarchive(contents, findings, packing)
+                if kind == "TsArchive"
+                else radarkit.read_radarkit(contents, findings)
+            )
+        first = next(blocks, None)
+        if first is None:
+            raise FormatError(f"the {kind} file holds no whole pulse{findings.first_cause()}")
+        yield first
+        yield from blocks

@@ -1,0 +1,1 @@
+"""Volumes of moments that other processors made, read through xradar."""

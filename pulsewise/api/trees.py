@@ -1,0 +1,71 @@
+"""Results as xradar-style DataTrees."""
+
+import itertools
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any
+
+import xarray as xr
+
+from consumers.archive.cfradial import field_attributes
+from consumers.datatree import to_datatree
+from pipeline.errors import PulsewiseError
+from pipeline.integrate.stage import IntegrateStage
+from pipeline.model.fields import FLAGS_FIELD
+from pipeline.model.pulses import PulseBlock
+from pipeline.model.rays import Sweep
+from pipeline.model.stage import chain
+from pipeline.quality.stage import QualityStage
+from pipeline.settings.load import updated
+from producers.formats.findings import Findings
+from pulsewise.api.arguments import Files, SettingsLike, as_names, as_settings, raise_any
+from pulsewise.api.pulses import read_pulses
+
+
+def process(pulses: Files | PulseBlock | Iterable[PulseBlock], *, settings: SettingsLike = None) -> xr.DataTree:
+    """Moments, indexes and flags from pulse files or blocks: one group per sweep, in time order, all in memory."""
+    items: Any = iter([pulses] if isinstance(pulses, str | PathLike | PulseBlock) else pulses)
+    first = list(itertools.islice(items, 1))
+    items = itertools.chain(first, items)
+    blocks = items if first and isinstance(first[0], PulseBlock) else read_pulses(items, settings=settings)
+    chosen = as_settings(settings)
+    results = chain(blocks, IntegrateStage(chosen), QualityStage(chosen, immediate=False))
+    sweeps = sorted((m for m in results if isinstance(m, Sweep)), key=lambda sweep: sweep.info.start_ns)
+    if not sweeps:
+        raise PulsewiseError("the pulses form no ray")
+    return to_datatree(sweeps)
+
+
+def assess(
+    volume: xr.DataTree | Files, *, beam_width_deg: float | None = None, settings: SettingsLike = None
+) -> xr.DataTree:
+    """Beam-filling indexes and flags for a volume of moments: a tree from xradar, or the files of one volume.
+
+    A tree comes back as a copy with the new fields, and with no-echo codes in its moments turned into NaN.
+    """
+    from producers.volumes.grouping import as_volume
+    from producers.volumes.moments import source_names
+    from producers.volumes.sweeps import to_sweeps
+    from pulsewise.volumes import assess_files, assessed, find_volumes
+
+    chosen = updated(as_settings(settings), {} if beam_width_deg is None else {"radar.beam_width_deg": beam_width_deg})
+    if not isinstance(volume, xr.DataTree):
+        errors: list[str] = []
+        volumes = find_volumes(as_names(volume), chosen, errors)
+        if len(volumes) != 1 and not errors:
+            raise PulsewiseError(f"the files hold {len(volumes)} volumes; assess one at a time")
+        sweeps = [] if errors else assess_files(volumes[0], chosen, errors)
+        raise_any(errors)
+        return to_datatree(sweeps)
+
+    groups = to_sweeps(volume, chosen, Findings("the volume"))
+    result = volume.copy()
+    for group, sweep in zip(groups, assessed(as_volume(list(groups.values()), chosen), chosen), strict=True):
+        data = volume.children[group].to_dataset(inherit=False)
+        theirs = source_names(data)
+        for name in [*sweep.fields, FLAGS_FIELD]:
+            attributes = data[theirs[name]].attrs if name in theirs else field_attributes(name)
+            attributes = {key: value for key, value in attributes.items() if key != "_Undetect"}
+            data[theirs.get(name, name)] = ((*data["azimuth"].dims, "range"), sweep[name], attributes)
+        result.children[group].dataset = data
+    return result

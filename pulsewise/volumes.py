@@ -1,0 +1,41 @@
+"""Assessing files of moments."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pipeline.errors import PulsewiseError
+from pipeline.model.rays import Sweep
+from pipeline.quality.assess import assess_volume
+from pipeline.quality.profiles import power_field
+from pipeline.settings.schema import Settings
+from producers.paths import Name, expand, report
+from producers.volumes.grouping import group_files, list_file, read_volume
+
+log = logging.getLogger(__name__)
+
+
+def find_volumes(names: Iterable[Name], settings: Settings, errors: list[str]) -> list[list[Path]]:
+    paths = expand(names, errors)
+    if len(paths) == 1:
+        return [paths]
+    return group_files(filter(None, (list_file(path, settings, errors) for path in paths)), settings.quality.max_age_s)
+
+
+def assessed(sweeps: Sequence[Sweep], settings: Settings) -> list[Sweep]:
+    if not any(power_field(sweep.fields) for sweep in sweeps):
+        have = ", ".join(dict.fromkeys(name for sweep in sweeps for name in sweep.fields))
+        raise PulsewiseError(f"the indexes need DBZH, ZDR, PHIDP and RHOHV in one sweep, and it has {have}")
+    if any(sweep.info.radar.beam_width_deg is None for sweep in sweeps):
+        raise PulsewiseError("the beam width is not stated; give it with --beam-width or as radar.beam_width_deg")
+    return assess_volume(sweeps, settings.quality)
+
+
+def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -> list[Sweep]:
+    """The files of one volume."""
+    sweeps = read_volume(paths, settings, errors)
+    try:
+        return assessed(sweeps, settings) if sweeps else []
+    except PulsewiseError as error:
+        report(errors, paths[0], error)
+        return []
