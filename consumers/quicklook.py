@@ -33,6 +33,7 @@ FLAG_COLOURS = {
     "nbf_phidp": "#2a7fd0",
     "nbf_rhohv": "#d7191c",
 }
+Extent = tuple[float, float, float, float]  # left, right, bottom, top
 _CLEAN = "#e9e9e9"
 _PIXELS = 640
 
@@ -43,14 +44,16 @@ class _Raster(NamedTuple):
     ray: np.ndarray
     gate: np.ndarray
     covered: np.ndarray
-    extent: tuple[float, float, float, float]
+    extent: Extent
     labels: tuple[str, str]
 
     def of(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.covered, values[self.ray, self.gate], np.nan)
 
 
-def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png") -> None:
+def save_quicklook(
+    sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png", view: Extent | None = None
+) -> None:
     if format not in ("png", "jpg", "pdf", "svg"):
         raise UsageError(f"cannot draw a .{format} file; use .png, .jpg, .pdf or .svg")
     available = [*sweep.fields, FLAGS_FIELD]
@@ -65,7 +68,7 @@ def save_quicklook(sweep: Sweep, path: Path, names: Sequence[str] = (), *, forma
     cell_width, cell_height = side + 2.2, tall + 0.9
     width, height = cell_width * columns, cell_height * rows + 0.5
     figure = Figure(figsize=(width, height))
-    raster = _rasterise(sweep)
+    raster = _rasterise(sweep, view)
     for number, name in enumerate(names):
         left, bottom = 0.8 + number % columns * cell_width, 0.55 + (rows - 1 - number // columns) * cell_height
         axes = figure.add_axes((left / width, bottom / height, side / width, tall / height))
@@ -115,20 +118,20 @@ def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
     axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
 
 
-def _rasterise(sweep: Sweep) -> _Raster:
+def _rasterise(sweep: Sweep, view: Extent | None) -> _Raster:
     info, rays = sweep.info, sweep.rays
     with_echo = np.flatnonzero(np.isfinite(next(iter(sweep.fields.values()))).any(axis=0))
     far_km = max(info.gates.range_m[with_echo[-1] if len(with_echo) else -1] + info.gates.spacing_m, 1) / 1000
     if info.mode == "still":
         seconds = (rays["time_ns"] - info.start_ns) * 1e-9
-        extent = (0.0, max(float(seconds.max()), 1e-3), 0.0, far_km)
+        extent = view or (0.0, max(float(seconds.max()), 1e-3), 0.0, far_km)
         x, range_km = _grid(extent)
         ray, covered = _nearest(seconds, x, 1e9, 0)
         labels = ("Time (s)", "Range (km)")
     elif info.mode == "rhi":
         tilt = np.radians(rays["elevation_deg"])
         top_km = min(far_km * max(np.sin(tilt).max(), 0) + far_km**2 / (2 * EARTH_KM), 16)
-        extent = (min(0, far_km * np.cos(tilt).min()), far_km * max(0.05, np.cos(tilt).max()), 0.0, top_km)
+        extent = view or (min(0, far_km * np.cos(tilt).min()), far_km * max(0.05, np.cos(tilt).max()), 0.0, top_km)
         x, height_km = _grid(extent)
         rise_km = height_km - x**2 / (2 * EARTH_KM)
         range_km = np.hypot(x, rise_km)
@@ -136,7 +139,7 @@ def _rasterise(sweep: Sweep) -> _Raster:
         labels = ("Distance (km)", "Height above the radar (km)")
     else:
         level = max(math.cos(math.radians(info.fixed_angle_deg)), 0.02)
-        extent = _bounds(np.radians(rays["azimuth_deg"]), far_km * level)
+        extent = view or _bounds(np.radians(rays["azimuth_deg"]), far_km * level)
         east_km, north_km = _grid(extent)
         range_km = np.hypot(east_km, north_km) / level
         ray, covered = _nearest(rays["azimuth_deg"], np.degrees(np.arctan2(east_km, north_km)), 360, 0.5)
@@ -146,14 +149,14 @@ def _rasterise(sweep: Sweep) -> _Raster:
     return _Raster(ray, np.clip(gate, 0, info.gates.count - 1), covered, extent, labels)
 
 
-def _bounds(azimuth: np.ndarray, radius_km: float) -> tuple[float, float, float, float]:
+def _bounds(azimuth: np.ndarray, radius_km: float) -> Extent:
     east, north = (np.append(f(azimuth), 0) * radius_km for f in (np.sin, np.cos))
     half_km = max(np.ptp(east), np.ptp(north)) / 2 + 0.02 * radius_km
     x_km, y_km = ((values.min() + values.max()) / 2 for values in (east, north))
     return x_km - half_km, x_km + half_km, y_km - half_km, y_km + half_km
 
 
-def _grid(extent: tuple[float, float, float, float]) -> tuple[np.ndarray, ...]:
+def _grid(extent: Extent) -> tuple[np.ndarray, ...]:
     return tuple(np.meshgrid(np.linspace(*extent[:2], _PIXELS), np.linspace(*extent[2:], _PIXELS)))
 
 

@@ -52,7 +52,7 @@ def one_line(sweep: Sweep) -> str:
     if "NBF_RHOHV" not in sweep.fields:
         return ", ".join(parts) + "; no beam-filling indexes"
     shares = flagged_shares(sweep)
-    flagged = ", ".join(f"{name} {shares[name]:.1%}" for name in ("nbf_zdr", "nbf_phidp", "nbf_rhohv"))
+    flagged = ", ".join(f"{name} {shares[name]:.1%}" for name in list(shares)[:4])
     loss = rhohv_loss(sweep)
     losses = f"; RHOHV loss in flagged rain: predicted {loss[0]:.3f}, observed {loss[1]:.3f}" if loss else ""
     return ", ".join(parts) + f"; flagged {flagged}{losses}"

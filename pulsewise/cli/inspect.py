@@ -28,6 +28,9 @@ def plot(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the file's name with .png, here]")] = None,
     field: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Draw only these fields.")] = None,
     sweep: Annotated[int, typer.Option(min=0, help="Which sweep of the file, from 0, as `info` lists them.")] = 0,
+    view: Annotated[
+        tuple[float, float, float, float] | None, typer.Option(metavar="LEFT RIGHT BOTTOM TOP", help="Zoom in, in km.")
+    ] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
@@ -36,6 +39,8 @@ def plot(
     from consumers.quicklook import save_quicklook
     from pulsewise.survey import sweeps_in
 
+    if view and not (-1e4 < view[0] < view[1] < 1e4 and -1e4 < view[2] < view[3] < 1e4):
+        raise UsageError("--view: give LEFT RIGHT BOTTOM TOP in km, each pair rising")
     names = [name.strip().upper() for entry in field or () for name in entry.split(",")]
     target, errors = out or Path(f"{file.stem}.png"), list[str]()
     chosen = next(
@@ -45,8 +50,9 @@ def plot(
         raise typer.Exit(1)
     if chosen is None:
         raise UsageError(f"{file} has no sweep {sweep}; `pulsewise info` lists them")
+    kind = target.suffix[1:].lower() or "png"
     try:
-        path = store(target, lambda partial: save_quicklook(chosen, partial, names, format=target.suffix[1:] or "png"))
+        path = store(target, lambda partial: save_quicklook(chosen, partial, names, format=kind, view=view))
     except OSError as error:
         raise PulsewiseError(f"cannot write {target}: {error.strerror}") from None
     print_path(path)

@@ -28,7 +28,7 @@ def test_process_info_and_plot(cli, tmp_path, scan):
     iwrf_file(tmp_path / "in", block(**scan), scan_mode=0)
     (name,) = cli("process", "in", "--out", "out").stdout.split()
     assert "4 gates of 250 m" in cli("info", name).stdout
-    cli("plot", name, "--out", "p.png", "--field", "dbzh,QFLAGS")
+    cli("plot", name, "--out", "p.png", "--field", "dbzh,QFLAGS", "--view", -1, 3, 0, 3)
     assert matplotlib.image.imread(tmp_path / "p.png").std() > 0.1
 
 
