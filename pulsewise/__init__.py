@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pipeline.model.pulses import PulseBlock
     from pipeline.model.radar import Radar
     from pipeline.model.rays import Ray, Sweep
+    from pulsewise import theory
     from pulsewise.api.pulses import pulse_block, read_pulses
     from pulsewise.api.streams import Publisher, Subscriber
     from pulsewise.api.trees import assess, process
@@ -29,6 +30,7 @@ __all__ = [
     "process",
     "pulse_block",
     "read_pulses",
+    "theory",
 ]
 
 _HOMES = {
@@ -44,6 +46,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts quickly."""
+    if name == "theory":
+        return import_module("pulsewise.theory")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(module), name)

@@ -7,8 +7,8 @@ from pathlib import Path
 from consumers.archive.cfradial import is_own_sweep, read_sweep
 from consumers.summary import Lines, describe_gates, describe_radar, describe_sweep, describe_time, one_line
 from pipeline.errors import PulsewiseError
-from pipeline.integrate.moments import lacking
 from pipeline.integrate.stage import IntegrateStage
+from pipeline.integrate.values import lacking
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain

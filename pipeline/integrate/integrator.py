@@ -22,18 +22,22 @@ class Integrator:
     def __init__(self, gates: int, cell: int) -> None:
         self._cell = cell
         self.sums = np.zeros((ROWS, gates // cell), np.float32)
-        self._own = np.empty((ROWS, gates), np.float32)
+        self.own = np.empty((ROWS, gates), np.float32)
         self._pointing = np.zeros(5)
         self._before: np.ndarray | None = None
         self._first_ns = 0
+
+    def total_weight(self) -> float:
+        """Of one gate whose samples were all usable."""
+        return self._pointing.item(window.TOTAL_WEIGHT)
 
     def pointing(self) -> tuple[int, float, float]:
         """Weighted means of time, azimuth and elevation."""
         _, azimuth_deg, elevation_deg, time_s, _ = self._pointing.tolist()
         return self._first_ns + round(time_s * 1e9), azimuth_deg, elevation_deg
 
-    def update(self, dwell: Dwell, beta: float, saturation: float) -> np.ndarray:
-        """Take in a dwell, with β = 0 for the rectangular window. Returns the flags that this step can tell."""
+    def update(self, dwell: Dwell, beta: float, saturation: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """Take in a dwell, with β = 0 for the rectangular window. Returns flags, weights and the old state's decay."""
         pieces = dwell.pieces
         if len(pieces) > 2 and len(pieces) * _SMALL_PIECE > len(dwell.pulses):
             pieces = [np.concatenate(pieces)]
@@ -47,18 +51,18 @@ class Integrator:
         scale, weight, pair_weight, decay, lost = window.weigh(dwell.pulses, beta, since_s, self._pointing)
 
         flags = np.zeros(self.sums.shape[1], np.uint16)
-        self._own.fill(0)
+        self.own.fill(0)
         at = 0
         for piece in pieces:
-            arguments = (piece, before, scale[at:], weight[at:], pair_weight[at:], self._own)
+            arguments = (piece, before, scale[at:], weight[at:], pair_weight[at:], self.own)
             if not add_sums(*arguments):
                 left_out = add_usable_sums(*arguments)[: len(flags) * self._cell]
                 flags[left_out.reshape(-1, self._cell).any(axis=1)] = _MISSING_PULSES
             before, at = piece[-1, 0], at + len(piece)
         self._before = before
-        own = self._own if self._cell == 1 else _average_range(self._own, self._cell)
+        own = self.own if self._cell == 1 else _average_range(self.own, self._cell)
         _advance(self.sums, own, decay, saturation, _MISSING_PULSES if lost or dwell.incomplete else 0, flags)
-        return flags
+        return flags, weight, decay
 
 
 @kernel

@@ -1,7 +1,5 @@
 """The time window: the weight of each pulse, and the time and angles that those weights point to."""
 
-import math
-
 import numpy as np
 
 from pipeline.kernels.jit import kernel
@@ -11,16 +9,6 @@ _NEGLIGIBLE = 1e-12  # smaller weights would only breed slow denormal numbers
 
 # Entries of the pointing state.
 TOTAL_WEIGHT, AZIMUTH_DEG, ELEVATION_DEG, TIME_S, LAST_SCALE = range(5)
-
-
-def beta_for_beam(beam_width_deg: float, rate_deg_s: float, prt_s: float) -> float:
-    """The β whose time constant T_e = −T/ln(1−β) makes Ω = 3 × rate × T_e (Sirmans and Doviak 1973)."""
-    return -math.expm1(-3 * abs(rate_deg_s) * prt_s / beam_width_deg)
-
-
-def beta_for_pulses(pulses: float) -> float:
-    """The β that averages like this many pulses: N_e = (2−β)/β."""
-    return 2 / (pulses + 1)
 
 
 @kernel

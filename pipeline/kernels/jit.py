@@ -13,12 +13,21 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, cached on disk where a cache folder can be written."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    return _compile(function, _OPTIONS)
 
 
 def inline(function: F) -> F:
     """A helper that is compiled into its callers, so that their loops still vectorise."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def reduction(function: F) -> F:
+    """A kernel whose running totals may be reordered, which a dot product needs in order to vectorise."""
+    return _compile(function, _OPTIONS | {"fastmath": {"contract", "nsz", "reassoc"}})
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**options)(function))

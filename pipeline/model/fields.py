@@ -27,6 +27,13 @@ FIELDS = {
     "KDP": FieldInfo(
         "Specific differential phase", "degrees/km", "radar_specific_differential_phase_hv", "turbo", (-2, 8)
     ),
+    "DBZH_SD": FieldInfo("Standard deviation of DBZH", "dB", None, "viridis", (0, 3)),
+    "ZDR_SD": FieldInfo("Standard deviation of ZDR", "dB", None, "viridis", (0, 1.5)),
+    "PHIDP_SD": FieldInfo("Standard deviation of PHIDP", "degrees", None, "viridis", (0, 10)),
+    "RATE": FieldInfo("Rain rate", "mm/h", "radar_estimated_rain_rate", "ChaseSpectral", (0, 100)),
+    "RATE_REL_SD": FieldInfo("Relative standard deviation of RATE", "1", None, "viridis", (0, 1)),
+    "D0": FieldInfo("Median volume diameter of the drops", "mm", None, "turbo", (0.5, 3.5)),
+    "N0": FieldInfo("Intercept of the drop sizes", "mm-1 m-3", None, "viridis", (0, 30_000)),
     "NBF_DZDR": FieldInfo("Beam-filling bias of ZDR", "dB", None, "coolwarm", (-0.6, 0.6)),
     "NBF_DPHIDP": FieldInfo("Beam-filling bias of PHIDP", "degrees", None, "coolwarm", (-10, 10)),
     "NBF_RHOHV": FieldInfo("Beam-filling factor on RHOHV", "1", None, "plasma", (0.85, 1)),

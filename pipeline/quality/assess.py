@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.model.rays import Neighbour, Sweep, SweepInfo
-from pipeline.quality.indexes import INDEXES, Side, gradients, indexes
+from pipeline.quality.indexes import INDEXES, Side, add_curvature, gradients, indexes
 from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, Look, candidates
 from pipeline.quality.profiles import Smoother, power_field
 from pipeline.settings.schema import Quality
@@ -29,15 +29,17 @@ class Assessor:
         self._reach_deg = settings.neighbour_beams * self._beam_deg
         self._below, self._above = candidates(info, held, settings.neighbour_beams, settings.max_age_s)
         self._limits = np.array([settings.zdr_db, settings.phidp_deg, settings.rhohv_factor], np.float32)
+        self._curvature_rows = 2 if settings.curvature else 0
         self.used: set[HeldSweep] = set()
 
     def __call__(
         self, look: Look, first: Side | None, second: Side | None, power: np.ndarray, flags: np.ndarray
     ) -> np.ndarray:
         """The (3, gate) indexes of a ray, given the rays on either side of it. Sets their bits in `flags`."""
-        along = self._gradients(look, first, second)
-        across = self._gradients(look, self._opposite(look, self._below), self._opposite(look, self._above))
-        return indexes(along, across, power, self._beam_deg, self._limits, flags)
+        curvature = np.zeros((self._curvature_rows, len(power)), np.float32)
+        along = self._gradients(look, first, second, curvature)
+        across = self._gradients(look, self._opposite(look, self._below), self._opposite(look, self._above), curvature)
+        return indexes(along, across, curvature, power, self._beam_deg, self._limits, flags)
 
     def _opposite(self, look: Look, sweeps: Sequence[HeldSweep]) -> Side | None:
         for sweep in sweeps:
@@ -50,12 +52,15 @@ class Assessor:
     def _within_reach(self, side: Side) -> bool:
         return 0.8 * self.nearest_deg <= abs(side.distance_deg) <= 1.1 * self._reach_deg  # real angles wobble
 
-    def _gradients(self, look: Look, first: Side | None, second: Side | None) -> np.ndarray:
+    def _gradients(self, look: Look, first: Side | None, second: Side | None, curvature: np.ndarray) -> np.ndarray:
         absent = Side(look.profile, math.nan)
         first, second = (side if side and self._within_reach(side) else absent for side in (first, second))
         if first.distance_deg * second.distance_deg > 0:
             second = absent
-        return gradients(look.profile, *first, *second, float(self._info.phidp_period_deg))
+        arguments = (look.profile, *first, *second, float(self._info.phidp_period_deg))
+        if len(curvature):
+            add_curvature(*arguments, curvature)
+        return gradients(*arguments)
 
 
 def assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality) -> Sweep:

@@ -47,8 +47,34 @@ def gradients(
 
 
 @kernel
+def add_curvature(
+    own: np.ndarray,
+    first: np.ndarray,
+    first_deg: float,
+    second: np.ndarray,
+    second_deg: float,
+    period_deg: float,
+    total: np.ndarray,
+) -> None:
+    """Add the second derivatives of ZDR and ΦDP to the two rows of `total`, where both sides have echo."""
+    for target, row in enumerate((Z_DR, PHI_DP)):
+        period = f32(period_deg) if row == PHI_DP else f32(1e9)
+        for g in range(own.shape[1]):
+            slope_in = wrap(first[row, g] - own[row, g], period) / f32(first_deg)
+            slope_out = wrap(second[row, g] - own[row, g], period) / f32(second_deg)
+            bend = f32(2) * (slope_out - slope_in) / f32(second_deg - first_deg)
+            total[target, g] += bend if np.isfinite(bend) else ZERO
+
+
+@kernel
 def indexes(
-    along: np.ndarray, across: np.ndarray, power: np.ndarray, beam_deg: float, limits: np.ndarray, flags: np.ndarray
+    along: np.ndarray,
+    across: np.ndarray,
+    curvature: np.ndarray,
+    power: np.ndarray,
+    beam_deg: float,
+    limits: np.ndarray,
+    flags: np.ndarray,
 ) -> np.ndarray:
     """The three indexes from the gradients along the sweep and across sweeps. Sets their bits in `flags`."""
     gates = len(power)
@@ -65,6 +91,9 @@ def indexes(
         d_zdr[g] *= f32(0.02) * square  # ΔZDR = 0.02 Ω² ∇Z_H·∇ZDR
         d_phidp[g] *= f32(0.02) * square  # ΔΦDP = 0.02 Ω² ∇ΦDP·∇Z_HV
         factor[g] = exp(f32(-1.37e-5) * square * factor[g])  # exp(−1.37e-5 Ω² |∇ΦDP|²)
+    for row in range(len(curvature)):
+        for g in range(gates):
+            out[row, g] += f32(0.045) * square * curvature[row, g]  # σ²/2 × ∇², which the paper leaves out
     zdr_limit, phidp_limit, factor_limit = limits[0], limits[1], limits[2]
     for g in range(gates):
         flags[g] = (

@@ -14,6 +14,7 @@ from pipeline.model.stage import Counts
 from pipeline.quality.assess import Assessor, can_assess, with_settings
 from pipeline.quality.indexes import INDEXES
 from pipeline.quality.neighbours import HeldSweep, Look
+from pipeline.quality.products import with_products
 from pipeline.quality.profiles import Smoother, power_field
 from pipeline.quality.volume import VolumeStore
 from pipeline.scan.sweeps import MAX_SWEEP_GATES
@@ -36,8 +37,14 @@ class QualityStage:
         self._warned = False
 
     def push(self, message: Message) -> list[Message]:
-        if isinstance(message, Ray):
-            return self._push_ray(message)
+        return self._with_products(self._push_ray(message) if isinstance(message, Ray) else self._push_mark(message))
+
+    def _with_products(self, results: list[Message]) -> list[Message]:
+        return [
+            with_products(result, self._settings) if isinstance(result, Ray | Sweep) else result for result in results
+        ]
+
+    def _push_mark(self, message: Message) -> list[Message]:
         if not isinstance(message, End):
             return []
         results = self._close_sweep()
@@ -48,7 +55,7 @@ class QualityStage:
         return [*results, message]
 
     def flush(self) -> list[Message]:
-        return [*self._close_sweep(), *self._store.overdue(math.inf)]
+        return self._with_products([*self._close_sweep(), *self._store.overdue(math.inf)])
 
     def _push_ray(self, ray: Ray) -> list[Message]:
         results: list[Message] = []

@@ -42,6 +42,13 @@ class Dwell:
     incomplete: bool  # pulses were lost right after it, or it spans under half a ray
     usable: bool
 
+    def samples(self) -> np.ndarray:
+        """A scaled float32 copy of all pieces."""
+        joined = np.concatenate(self.pieces, dtype=np.float32)
+        if self.pieces[0].dtype == np.int16:
+            joined *= self.pulses["scale"][:, None, None]
+        return joined
+
 
 class DwellCutter:
     """Holds pulses until their dwell is complete. Samples are never copied."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pipeline.model.rays import End, Mode
 from pipeline.model.stage import Counts
@@ -20,8 +21,7 @@ MAX_VOLUME_SWEEPS = 100
 _MODES: dict[int, Mode] = {AZIMUTH: "ppi", ELEVATION: "rhi", STILL: "still"}
 
 
-@dataclass(frozen=True, slots=True)
-class SweepStart:
+class SweepStart(NamedTuple):
     mode: Mode
     fixed_angle_deg: float
     start_ns: int

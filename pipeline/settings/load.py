@@ -63,7 +63,8 @@ def _apply(settings: Settings, entries: list[Entry]) -> Settings:
         key = ".".join(map(str, problems[0]["loc"][:2]))
         causes = [p["msg"] for p in problems if p["loc"][:2] == problems[0]["loc"][:2]]
         wanted = ", or ".join(c.removeprefix("Value error, ").removeprefix("Input ") for c in causes)
-        value, origin = given[key]
+        key = key if key in KEYS else f"{key}.preset"  # a check across keys
+        value, origin = given.get(key, ("wsr57", "settings"))
         raise UsageError(f"{origin}: {key} = {value!r}: {wanted}") from None
 
 

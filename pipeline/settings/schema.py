@@ -3,9 +3,10 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from pipeline.model.radar import Calibration, Record, Site
+from pipeline.theory import wsr57
 
 
 def _check_endpoint(text: str) -> str:
@@ -36,7 +37,42 @@ class Integrator(Record):
         "auto", description="Weight of the newest pulse, in (0, 1]; auto matches the beam width"
     )
     range_gates: int = Field(1, ge=1, description="Gates averaged into one, N_R")
-    receiver: Literal["square"] = Field("square", description="Receiver law")
+    receiver: Literal["square", "linear", "log"] | Annotated[float, Field(ge=0.01, le=2)] = Field(
+        "square", description="Law behind DBZH and ZDR: square, linear, log, or an exponent of power"
+    )
+    gradient_flag_db: float = Field(0.5, gt=0, description="Flag range_gradient above this bias of the law")
+    preset: Literal["wsr57"] | None = Field(None, description="wsr57: that radar's fixed-point log integrator")
+    wsr57_output: Literal["analog", "recorded"] = Field("analog", description="analog (12 bits) or recorded (6 bits)")
+    wsr57_noise_count: float = Field(10, ge=0, le=40, description="dB from the converter's floor up to the noise")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, values: Any) -> Any:
+        is_preset = isinstance(values, dict) and values.get("preset") == "wsr57"
+        return {"receiver": "log", "range_gates": 4} | values if is_preset else values
+
+    @model_validator(mode="after")
+    def _check_preset(self) -> "Integrator":
+        possible = self.beta in ("auto", *wsr57.BETAS) and self.range_gates in wsr57.RANGE_GATES
+        if self.preset and not (possible and (self.receiver, self.window) == ("log", "exponential")):
+            raise ValueError(
+                "needs the log receiver, the exponential window, 1, 2, 4 or 8 range gates, and a beta of 0.25, 0.125, "
+                "0.0625, 0.03125 or auto"
+            )
+        return self
+
+
+class Uncertainty(Record):
+    enabled: bool = Field(True, description="Give DBZH_SD, ZDR_SD and PHIDP_SD")
+
+
+class Rain(Record):
+    enabled: bool = Field(False, description="Give RATE, RATE_REL_SD, D0 and N0")
+    min_zdr_db: float = Field(0.5, ge=0.05, le=5, description="A smaller ZDR falls back to Z = a R^b")
+    max_zdr_error: float = Field(0.35, gt=0, description="So does a larger ZDR_SD/ZDR")
+    zr_a: float = Field(200, ge=1, le=1e4, description="a in Z = a R^b")
+    zr_b: float = Field(1.6, ge=0.5, le=5, description="b in Z = a R^b")
+    hail_cap_dbz: float = Field(53, le=100, description="Stronger echo counts as this, under Z = a R^b")
 
 
 class Rays(Record):
@@ -72,6 +108,7 @@ class Quality(Record):
     zdr_db: float = Field(0.2, gt=0, description="Flag nbf_zdr above this |NBF_DZDR|")
     phidp_deg: float = Field(2, gt=0, description="Flag nbf_phidp above this |NBF_DPHIDP|")
     rhohv_factor: float = Field(0.98, gt=0, le=1, description="Flag nbf_rhohv below this NBF_RHOHV")
+    curvature: bool = Field(False, description="Add the curvature term to NBF_DZDR and NBF_DPHIDP")
     smoothing_m: float = Field(5000, ge=0, le=1e5, description="Length of the running mean along range")
     min_snr_db: float = Field(5, ge=-200, le=200, description="Weaker gates give no gradient")
     min_coherence: float = Field(0.85, ge=0, le=1, description="Least mean length of PHIDP's phasor over 2 km")
@@ -117,7 +154,9 @@ class Recording(Record):
 
 
 class Simulator(Record):
-    radar: Literal["s-band", "c-band", "x-band"] = Field("c-band", description="s-band (WSR-88D-like), c-band, x-band")
+    radar: Literal["s-band", "c-band", "x-band", "wsr57"] = Field(
+        "c-band", description="s-band (WSR-88D-like), c-band, x-band or wsr57"
+    )
     scene: Literal["squall", "uniform"] = Field("squall", description="squall or uniform")
     scan: Literal["ppi", "sector", "rhi", "still"] = Field("ppi", description="ppi, sector, rhi or still")
     angles_deg: Angles | None = Field(
@@ -137,7 +176,9 @@ class Settings(Record):
     censor: Censor = Censor()
     clutter: Clutter = Clutter()
     noise: Noise = Noise()
+    uncertainty: Uncertainty = Uncertainty()
     quality: Quality = Quality()
+    rain: Rain = Rain()
     transport: Transport = Transport()
     input: Input = Input()
     archive: Archiving = Archiving()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pipeline.model.radar import EARTH_KM
+from pipeline.theory.rain import rain_rate_mm_h, rain_z, rain_zdr_db
 
 
 class Medium(NamedTuple):
@@ -76,14 +77,14 @@ class SquallLine:
         ahead_km = range_km * forward + self._distance_km - (self.SPEED_M_S * time_s / 1000) % self.RUN_KM
         rate_mm_h, convective = self._rain(ahead_km + 0.4 * height_km, range_km * sideways)  # cells lean backwards
 
-        log_d0 = np.log(rate_mm_h / (0.242e-3 * self.N0)) / 4.67
-        rain_dbz = float(10 * np.log10(0.08 * self.N0)) + 30.4006 * log_d0  # Z = 0.08 N0 D0⁷
+        d0_mm = (rate_mm_h / rain_rate_mm_h(n0=self.N0, d0_mm=1)) ** (1 / 4.67)
+        rain_dbz = 10 * np.log10(rain_z(n0=self.N0, d0_mm=d0_mm))
         above_km = height_km - self.MELTING_KM - 0.8 * convective
         liquid = 0.5 - 0.5 * np.tanh(above_km / (0.35 + 0.65 * convective))  # updrafts mix rain and ice
         melting = np.exp(-((above_km / 0.3) ** 2)) * (1 - convective)
         ice_db = (1 - liquid) * (2 + (4.5 - 2.5 * convective) * np.maximum(above_km, 0))
         ice_db += 15 * np.maximum(height_km - self.TOP_KM, 0)
-        zdr_db = level * (liquid * 0.76 * np.exp(1.55 * log_d0) + (1 - liquid) * 0.2 + 0.8 * melting)
+        zdr_db = level * (liquid * rain_zdr_db(d0_mm) + (1 - liquid) * 0.2 + 0.8 * melting)
 
         kdp_deg_km = self._kdp_scale * np.exp(np.log(rate_mm_h / 44) / 0.822) * liquid * level  # R = 44 KDP^0.822
         step_km = np.diff(range_km, prepend=range_km[:1] * 0)

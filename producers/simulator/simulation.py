@@ -54,7 +54,7 @@ class Simulation:
         beam = Beam(radar, model.gates, self._scene)
         weather = Voltages(model.gates, radar.wavelength_m or 0, radar.pulse_width_s or 0, rng)
         system_phase = np.exp(1j * np.radians(model.system_phidp_deg))
-        noise_dbm = np.array([radar.noise_h_dbm, radar.noise_v_dbm], float)
+        noise_dbm = np.array([radar.noise_h_dbm, radar.noise_v_dbm or radar.noise_h_dbm], float)
         noise_amplitude = np.sqrt(10 ** (noise_dbm / 10) / 2).astype(np.float32)[:, None]
         for leg, pulses in self._sweeps():
             rhi = leg.scan == Scan.RHI

@@ -20,6 +20,9 @@ _ALIASES = {
     "SNRH": "SNR SNRHC signal_to_noise_ratio signal_to_noise_ratio_copolar_h",
     "SQIH": "SQI NCP normalized_coherent_power",
     "KDP": "specific_differential_phase",
+    "DBZH_SD": "",
+    "ZDR_SD": "",
+    "PHIDP_SD": "",
 }
 _RESERVED_CODES = {"Level II": (0, 1), "Rainbow": (0,)}  # below threshold; range folded
 # The same as decoded values, for IRIS and for trees that have lost their encoding.

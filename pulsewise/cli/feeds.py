@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    radar: Annotated[str | None, typer.Option(help="s-band (WSR-88D-like), c-band or x-band.")] = None,
+    radar: Annotated[str | None, typer.Option(help="s-band (WSR-88D-like), c-band, x-band or wsr57.")] = None,
     scene: Annotated[str | None, typer.Option(help="squall or uniform.")] = None,
     scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi or still.")] = None,
     angles: Annotated[str | None, typer.Option(metavar="DEG,DEG,…", help="Fixed angle of each sweep.")] = None,

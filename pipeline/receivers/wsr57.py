@@ -1,0 +1,66 @@
+"""The WSR-57 integrator in its own integer arithmetic."""
+
+import math
+
+import numpy as np
+
+from pipeline.kernels.jit import kernel
+from pipeline.theory.wsr57 import STORE_STEPS, TOP_COUNT, quantisation_variance_db2, wsr57_level_db
+
+_CLIPPING_COUNT = 56  # from here on the converter's top cuts into the echo's fluctuation
+
+
+class Wsr57:
+    """A 6-bit truncating log converter, a range mean cut to 7 bits, and a 12-bit store with 17-bit arithmetic."""
+
+    def __init__(self, cells: int, cell: int, floor: float, recorded: bool) -> None:
+        """`floor` is the power at the bottom of the converter."""
+        self._cell, self._floor, self._recorded = cell, floor, recorded
+        self.store = np.zeros((2, cells), np.int32)
+        self.variance_db2 = 0.0
+
+    def update(self, iq: np.ndarray, weight: np.ndarray, decay: float, beta: float) -> np.ndarray:
+        """The mean powers of H and V, by the calibration curve."""
+        inputs = convert(iq, self._floor, self._cell)
+        if not decay:  # the hardware would climb from zero, and its first rays would read low
+            valid = inputs >= 0
+            self.store[:] = (inputs * valid).sum(axis=0) * (STORE_STEPS // 2) // np.maximum(valid.sum(axis=0), 1)
+        integrate(inputs, round(-math.log2(beta)), self.store)
+        self.variance_db2 = quantisation_variance_db2(range_gates=self._cell, beta=beta, recorded=self._recorded)
+        return self._floor * 10 ** (wsr57_level_db(self.digital_mean(), range_gates=self._cell, beta=beta) / 10)
+
+    def digital_mean(self) -> np.ndarray:
+        return (self.store + STORE_STEPS // 2) // STORE_STEPS if self._recorded else self.store / STORE_STEPS
+
+    def saturated(self) -> np.ndarray | bool:
+        return self.store.max(axis=0) >= _CLIPPING_COUNT * STORE_STEPS
+
+
+@kernel
+def convert(iq: np.ndarray, floor: float, cell: int) -> np.ndarray:
+    """(pulse, channel, cell) range means in half decibels; −1 where a sample is not a number."""
+    pulses, channels, cells = iq.shape[0], iq.shape[1], iq.shape[2] // 2 // cell
+    out = np.empty((pulses, 2, cells), np.int32)
+    for n in range(pulses):
+        for channel in range(2):
+            row = iq[n, min(channel, channels - 1)]
+            for c in range(cells):
+                total, usable = 0, True
+                for g in range(c * cell, (c + 1) * cell):
+                    power = (float(row[2 * g]) ** 2 + float(row[2 * g + 1]) ** 2) / floor
+                    usable &= np.isfinite(power)
+                    if usable and power > 1:
+                        total += min(int(10 * np.log10(power)), TOP_COUNT)
+                out[n, channel, c] = 2 * total // cell if usable else -1
+    return out
+
+
+@kernel
+def integrate(inputs: np.ndarray, shift: int, store: np.ndarray) -> None:
+    """store ← store − β store + β input, with β = 2^−shift. Five more bits are kept until the adder's output."""
+    for n in range(len(inputs)):
+        for channel in range(2):
+            for c in range(store.shape[1]):
+                if inputs[n, channel, c] >= 0:
+                    wide, new = store[channel, c] << 5, inputs[n, channel, c] << 10
+                    store[channel, c] = (wide - (wide >> shift) + (new >> shift)) >> 5

@@ -1,0 +1,1 @@
+"""The formulas behind the stages and behind `design`. Public as `pulsewise.theory`."""
