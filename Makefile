@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint fuzz bench clean
+.PHONY: install demo test lint validate fuzz bench clean
 
 install: .venv/.installed
 
@@ -16,6 +16,9 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: .venv/.installed
+	$(BIN)/python -m validation
 
 fuzz: .venv/.installed-fuzz
 	for target in iwrf tsarchive radarkit wire; do $(BIN)/python -m tests.fuzz $$target 600 || exit; done

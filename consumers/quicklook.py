@@ -18,7 +18,20 @@ from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import EARTH_KM
 from pipeline.model.rays import Sweep, utc
 
-DEFAULT_PANELS = ("DBZH", "ZDR", "PHIDP", "RHOHV", "NBF_DZDR", "NBF_DPHIDP", "NBF_RHOHV", FLAGS_FIELD, "VRADH")
+DEFAULT_PANELS = (
+    "DBZH",
+    "ZDR",
+    "PHIDP",
+    "DBZH_SD",
+    "ZDR_SD",
+    "VRADH",
+    "NBF_DZDR",
+    "NBF_DPHIDP",
+    "WRADH",
+    "RHOHV",
+    "NBF_RHOHV",
+    FLAGS_FIELD,
+)
 # A gate takes the colour of the last of its flags in this order.
 FLAG_COLOURS = {
     "no_elevation_gradient": "#b8c4d0",
@@ -54,8 +67,6 @@ class _Raster(NamedTuple):
 def save_quicklook(
     sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png", view: Extent | None = None
 ) -> None:
-    if format not in ("png", "jpg", "pdf", "svg"):
-        raise UsageError(f"cannot draw a .{format} file; use .png, .jpg, .pdf or .svg")
     available = [*sweep.fields, FLAGS_FIELD]
     if unknown := [name for name in names if name not in available]:
         raise UsageError(f"the sweep has no field {unknown[0]}; it has {', '.join(available)}")

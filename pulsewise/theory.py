@@ -1,5 +1,6 @@
 """The formulas that the stages and `pulsewise design` use. Each docstring gives its formula and source."""
 
+from pipeline.theory.design import Problem, at_range, recommend
 from pipeline.theory.echo import (
     backscatter_per_m,
     expected_width_m_s,
@@ -31,6 +32,8 @@ from pipeline.theory.window import (
 from pipeline.theory.wsr57 import wsr57_digital_mean, wsr57_level_db, wsr57_sd_db
 
 __all__ = [
+    "Problem",
+    "at_range",
     "azimuth_resolution_deg",
     "backscatter_per_m",
     "beam_share",
@@ -56,6 +59,7 @@ __all__ = [
     "rain_zdr_db",
     "range_resolution_m",
     "rate_from_zdr_mm_h",
+    "recommend",
     "relative_sd",
     "spectrum_dbz",
     "step_bias_db",

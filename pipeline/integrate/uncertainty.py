@@ -23,7 +23,7 @@ _LOWEST, _PER_STEP, _STEPS = f32(LOG_SPREADS[0]), f32(1 / (LOG_SPREADS[1] - LOG_
 # Rows of what `estimate` returns.
 PLACE, POOLED_RHOHV, SIGNAL_SHARE, NOISE_SHARE = range(4)
 
-_dbz_sd, _zdr_sd, _phidp_sd = map(inline, (samples.dbz_sd_db, samples.zdr_sd_db, samples.phidp_sd_deg))
+_dbz_sd, _zdr_sd, _phidp_sd = inline(samples.dbz_sd_db), inline(samples.zdr_sd_db), inline(samples.phidp_sd_deg)
 
 
 @kernel
@@ -78,8 +78,8 @@ def estimate(
         for k in range(_STEPS):
             shares[k] += overlap[lag] * table[lag, k]
     for g in range(gates):
-        k = np.uint32(place[g])
-        share = shares[k] + (place[g] - f32(k)) * (shares[k + np.uint32(1)] - shares[k])
+        low = np.uint32(place[g])
+        share = shares[low] + (place[g] - f32(low)) * (shares[low + np.uint32(1)] - shares[low])
         signal_share[g] = share if share > noise_share[g] else noise_share[g]
 
     target, moment = values[DBZH_SD], values[DBZH]

@@ -29,14 +29,14 @@ class Assessor:
         self._reach_deg = settings.neighbour_beams * self._beam_deg
         self._below, self._above = candidates(info, held, settings.neighbour_beams, settings.max_age_s)
         self._limits = np.array([settings.zdr_db, settings.phidp_deg, settings.rhohv_factor], np.float32)
-        self._curvature_rows = 2 if settings.curvature else 0
+        self._curved = settings.curvature
         self.used: set[HeldSweep] = set()
 
     def __call__(
         self, look: Look, first: Side | None, second: Side | None, power: np.ndarray, flags: np.ndarray
     ) -> np.ndarray:
         """The (3, gate) indexes of a ray, given the rays on either side of it. Sets their bits in `flags`."""
-        curvature = np.zeros((self._curvature_rows, len(power)), np.float32)
+        curvature = np.zeros(len(power) if self._curved else 0, np.float32)
         along = self._gradients(look, first, second, curvature)
         across = self._gradients(look, self._opposite(look, self._below), self._opposite(look, self._above), curvature)
         return indexes(along, across, curvature, power, self._beam_deg, self._limits, flags)
@@ -58,7 +58,7 @@ class Assessor:
         if first.distance_deg * second.distance_deg > 0:
             second = absent
         arguments = (look.profile, *first, *second, float(self._info.phidp_period_deg))
-        if len(curvature):
+        if self._curved:
             add_curvature(*arguments, curvature)
         return gradients(*arguments)
 

@@ -56,14 +56,12 @@ def add_curvature(
     period_deg: float,
     total: np.ndarray,
 ) -> None:
-    """Add the second derivatives of ZDR and ΦDP to the two rows of `total`, where both sides have echo."""
-    for target, row in enumerate((Z_DR, PHI_DP)):
-        period = f32(period_deg) if row == PHI_DP else f32(1e9)
-        for g in range(own.shape[1]):
-            slope_in = wrap(first[row, g] - own[row, g], period) / f32(first_deg)
-            slope_out = wrap(second[row, g] - own[row, g], period) / f32(second_deg)
-            bend = f32(2) * (slope_out - slope_in) / f32(second_deg - first_deg)
-            total[target, g] += bend if np.isfinite(bend) else ZERO
+    """Add the second derivative of ΦDP to `total`, where both sides have echo."""
+    for g in range(len(total)):
+        slope_in = wrap(first[PHI_DP, g] - own[PHI_DP, g], f32(period_deg)) / f32(first_deg)
+        slope_out = wrap(second[PHI_DP, g] - own[PHI_DP, g], f32(period_deg)) / f32(second_deg)
+        bend = f32(2) * (slope_out - slope_in) / f32(second_deg - first_deg)
+        total[g] += bend if np.isfinite(bend) else ZERO
 
 
 @kernel
@@ -91,9 +89,8 @@ def indexes(
         d_zdr[g] *= f32(0.02) * square  # ΔZDR = 0.02 Ω² ∇Z_H·∇ZDR
         d_phidp[g] *= f32(0.02) * square  # ΔΦDP = 0.02 Ω² ∇ΦDP·∇Z_HV
         factor[g] = exp(f32(-1.37e-5) * square * factor[g])  # exp(−1.37e-5 Ω² |∇ΦDP|²)
-    for row in range(len(curvature)):
-        for g in range(gates):
-            out[row, g] += f32(0.045) * square * curvature[row, g]  # σ²/2 × ∇², which the paper leaves out
+    for g in range(len(curvature)):
+        d_phidp[g] += f32(0.045) * square * curvature[g]  # σ²/2 × ∇², which the paper leaves out
     zdr_limit, phidp_limit, factor_limit = limits[0], limits[1], limits[2]
     for g in range(gates):
         flags[g] = (

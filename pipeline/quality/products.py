@@ -18,8 +18,8 @@ def with_products(result: R, settings: Settings) -> R:
     if isinstance(result, Ray):
         fields = dict(zip(result.names, result.values, strict=True))
         fields |= rain_fields(fields, result.flags, result.sweep.radar.wavelength_m, settings.rain)
-        return replace(result, names=tuple(fields), values=np.array(list(fields.values())))  # type: ignore[return-value]
+        return replace(result, names=tuple(fields), values=np.array(list(fields.values())))
     assert isinstance(result, Sweep)
     added = rain_fields(result.fields, result.flags, result.info.radar.wavelength_m, settings.rain)
     info = result.info.model_copy(update={"settings": result.info.settings | settings.flat("rain")})
-    return replace(result, info=info, fields=result.fields | added)  # type: ignore[return-value]
+    return replace(result, info=info, fields=result.fields | added)

@@ -1,6 +1,6 @@
 """Independent samples, and the standard deviations that follow from them.
 
-The three square-law formulas use only arithmetic and float32 constants, so that the stage compiles these very functions.
+The three square-law formulas use only arithmetic and float32 constants, so the stage can compile them as they are.
 """
 
 from collections.abc import Callable

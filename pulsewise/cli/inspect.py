@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from pipeline.errors import PulsewiseError, UsageError, printable
-from pulsewise.cli.options import Config, Set, print_path, settings_from
+from pipeline.errors import UsageError, printable
+from pulsewise.cli.options import Config, Set, print_path, settings_from, store_picture
 
 File = Annotated[Path, typer.Argument(help="A file of pulses or of moments.")]
 
@@ -35,7 +35,6 @@ def plot(
     set_: Set = None,
 ) -> None:
     """Draw the moments, indexes and flags of a sweep."""
-    from consumers.archive.storage import store
     from consumers.quicklook import save_quicklook
     from pulsewise.survey import sweeps_in
 
@@ -50,12 +49,7 @@ def plot(
         raise typer.Exit(1)
     if chosen is None:
         raise UsageError(f"{file} has no sweep {sweep}; `pulsewise info` lists them")
-    kind = target.suffix[1:].lower() or "png"
-    try:
-        path = store(target, lambda partial: save_quicklook(chosen, partial, names, format=kind, view=view))
-    except OSError as error:
-        raise PulsewiseError(f"cannot write {target}: {error.strerror}") from None
-    print_path(path)
+    print_path(store_picture(target, lambda path, kind: save_quicklook(chosen, path, names, format=kind, view=view)))
 
 
 def config(

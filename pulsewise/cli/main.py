@@ -7,7 +7,7 @@ import typer
 
 from pipeline import __version__
 from pipeline.errors import PulsewiseError, printable
-from pulsewise.cli import daemon, demo, feeds, inspect, offline
+from pulsewise.cli import daemon, demo, design, feeds, inspect, offline
 from pulsewise.logs import set_up_logging
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     offline.assess,
     inspect.info,
     inspect.plot,
+    design.design,
     inspect.config,
 ):
     app.command()(command)

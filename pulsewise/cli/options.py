@@ -2,12 +2,13 @@
 
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.errors import UsageError, printable
+from pipeline.errors import PulsewiseError, UsageError, printable
 
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
@@ -35,6 +36,19 @@ def settings_from(config: Path | None, assignments: list[str] | None, **shortcut
 
 def print_path(path: Path) -> None:
     print(printable(path), flush=True)
+
+
+def store_picture(target: Path, draw: Callable[[Path, str], None]) -> Path:
+    """`draw` gets a path and the format that the target's name asks for."""
+    from consumers.archive.storage import store
+
+    kind = target.suffix[1:].lower() or "png"
+    if kind not in ("png", "jpg", "pdf", "svg"):
+        raise UsageError(f"cannot draw a .{kind} file; use .png, .jpg, .pdf or .svg")
+    try:
+        return store(target, lambda partial: draw(partial, kind))
+    except OSError as error:
+        raise PulsewiseError(f"cannot write {target}: {error.strerror}") from None
 
 
 def parse_speed(text: str) -> float:

@@ -128,3 +128,13 @@ def test_without_a_beam_width_the_moments_pass_with_no_index(caplog):
     (sweep,) = assessed(painted(0, ACROSS_NORTH, plane(), beam_deg=None))
     assert not set(INDEXES) & set(sweep.fields)
     assert "radar.beam_width_deg" in caplog.text
+
+
+def test_the_curvature_option_adds_half_the_beams_variance_times_the_laplacian():
+    def bowl(azimuth, elevation, _):
+        return 30, 0.1 * azimuth**2, 3 * elevation**2
+
+    messages = [m for angle in (0, 0.5, 1.5) for m in painted(angle, ACROSS_NORTH, bowl)]
+    plain, curved = (assessed(messages, {"quality.curvature": on})[1] for on in (False, True))
+    for name, laplacian in (("NBF_DZDR", 0), ("NBF_DPHIDP", 6)):
+        np.testing.assert_allclose((curved[name] - plain[name])[1:-1], laplacian / (32 * np.log(2)), rtol=0.01)

@@ -1,0 +1,68 @@
+"""`design`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline.errors import UsageError
+from pulsewise.cli.options import Config, Set, settings_from, store_picture
+
+
+def _number(text: str, low: float, high: float) -> Any:
+    return typer.Option(help=text, min=low, max=high, metavar="X", show_default=False)
+
+
+def design(
+    radar: Annotated[
+        str | None,
+        typer.Argument(help="s-band, c-band, x-band, wsr57, or a pulse file. [default: settings, or s-band]"),
+    ] = None,
+    accuracy_db: Annotated[float, _number("Wanted SD of Z; 1 by default.", 0.01, 10)] = 1.0,
+    zdr_accuracy_db: Annotated[float | None, _number("Wanted SD of ZDR.", 0.001, 10)] = None,
+    max_cell_m: Annotated[float | None, _number("Longest range cell; 2000 by default.", 1, 20_000)] = None,
+    rate: Annotated[float | None, _number("Antenna rate, °/s.", 0.1, 500)] = None,
+    prt_ms: Annotated[float | None, _number("Pulse period.", 0.02, 100)] = None,
+    gate_m: Annotated[float | None, _number("Gate spacing.", 1, 10_000)] = None,
+    power_kw: Annotated[float | None, _number("Peak power, for the radar constant.", 1e-4, 1e5)] = None,
+    gain_db: Annotated[float | None, _number("Antenna gain, likewise.", 0, 80)] = None,
+    snr_db: Annotated[float | None, _number("SNR to plan for; 20 by default.", -10, 100)] = None,
+    rhohv: Annotated[float | None, _number("ρhv to plan for; 0.98 by default.", 0.1, 1)] = None,
+    width_m_s: Annotated[float | None, _number("Spectrum width; by default the expected one.", 0.05, 30)] = None,
+    gradient_db_km: Annotated[float | None, _number("For the gradient bias; 10 by default.", 0, 100)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    toml: Annotated[bool, typer.Option("--toml", help="Print only the settings.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it.")] = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Choose β and N_R for a wanted accuracy, and see the cost."""
+    from consumers import design_report as report
+    from pipeline.theory.design import recommend
+    from pulsewise.planning import pose
+
+    options = {"dbz_sd_db": accuracy_db, "zdr_sd_db": zdr_accuracy_db, "max_cell_m": max_cell_m, "rate_deg_s": rate}
+    options |= {"prt_s": prt_ms and prt_ms / 1000, "gate_spacing_m": gate_m, "power_w": power_kw and power_kw * 1000}
+    options |= {
+        "gain_db": gain_db,
+        "snr_db": snr_db,
+        "rhohv": rhohv,
+        "width_m_s": width_m_s,
+        "gradient_db_km": gradient_db_km,
+    }
+    if any(value is not None and math.isnan(value) for value in options.values()):
+        raise UsageError("an option is nan; give a number")
+    if as_json and toml:
+        raise UsageError("give --json or --toml, not both")
+    problem, constant_db = pose(radar, settings_from(config, set_), options)
+    result = recommend(problem)
+    if plot:
+        store_picture(plot, lambda partial, kind: report.save_picture(problem, result, partial, kind))
+    print(
+        report.as_toml(problem, result)
+        if toml
+        else (report.as_json if as_json else report.as_text)(problem, result, constant_db)
+    )
+    if not result.feasible:
+        raise typer.Exit(1)

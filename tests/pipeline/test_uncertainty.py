@@ -1,0 +1,116 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.errors import UsageError
+from pipeline.model.fields import Flag
+from pipeline.quality.rain import rain_fields
+from pipeline.receivers import wsr57
+from pulsewise import theory
+from tests.support.signals import configured, cut, field, rays_of
+from validation.rig import RECTANGULAR, moments, pulses_of, rain, seen_over_stated
+
+FIELDS = ("DBZH", "ZDR", "PHIDP")
+
+
+@pytest.mark.parametrize("window", [{}, RECTANGULAR])
+def test_lost_pulses_widen_the_stated_error_as_they_do_the_true_one(window):
+    whole = pulses_of(rain(20, width_m_s=5), pulses=64 * 12, gates=600)
+    kept = np.arange(len(whole)) % 64 // 8 % 4 == 3
+    full, thinned = (
+        moments(whole, window, skip=2),
+        moments(replace(whole, pulses=whole.pulses[kept], iq=whole.iq[kept]), window, skip=2),
+    )
+    assert np.nanmean(thinned["DBZH_SD"]) > 1.3 * np.nanmean(full["DBZH_SD"])
+    assert [seen_over_stated(thinned, name) for name in FIELDS] == pytest.approx([1, 1, 1], abs=0.15)
+
+
+def test_oversampled_gates_count_for_less():
+    fields = moments(
+        pulses_of(rain(20), pulses=64 * 12, gates=1600, pulse_m=1000), {"integrator.range_gates": 4}, skip=2
+    )
+    assert [seen_over_stated(fields, name) for name in FIELDS] == pytest.approx([1, 1, 1], abs=0.08)
+
+
+def test_a_long_window_that_spans_many_rays():
+    block = pulses_of(rain(20, width_m_s=1), pulses=64 * 40, gates=500)
+    assert seen_over_stated(moments(block, {"integrator.beta": 1 / 150}, skip=12), "DBZH") == pytest.approx(1, abs=0.08)
+
+
+def test_the_general_formula_is_the_square_laws_for_that_law():
+    assert theory.law_sd_db("square", lambda k: 0.1 * k**2, 0.02, 3) == pytest.approx(theory.dbz_sd_db(0.1, 0.02, 3))
+    zdr_db = theory.law_sd_db("square", lambda k: 0.1 * k**2, 0.02, 3, 2, 0.9)
+    assert zdr_db == pytest.approx(theory.zdr_sd_db(0.1, 0.02, 3, 2, 0.9))
+
+
+def test_errors_stand_exactly_where_values_do_and_can_be_turned_off():
+    block = pulses_of(rain(np.linspace(-10, 10, 300)), pulses=256, gates=300)
+    fields = moments(block)
+    for name in FIELDS:
+        np.testing.assert_array_equal(fields[f"{name}_SD"] > 0, np.isfinite(fields[name]))
+    assert "DBZH_SD" not in moments(block, {"uncertainty.enabled": False})
+
+
+@pytest.mark.parametrize(
+    "law", [{"integrator.receiver": "log"}, {"integrator.receiver": 0.3}, {"integrator.preset": "wsr57"}]
+)
+def test_a_law_changes_only_dbzh_and_zdr_and_survives_cuts_and_bad_samples(law):
+    block = pulses_of(rain(25), pulses=320, gates=64)
+    block.iq[100, 0, 7], block.iq[200, :, 9] = np.nan, 0
+    cell = {"integrator.range_gates": 4, "integrator.beta": 1 / 32}
+    square, whole, pieces = (
+        rays_of([block], cell),
+        rays_of([block], cell, law),
+        rays_of(cut(block, range(0, 320, 7)), cell, law),
+    )
+    for name in ("VRADH", "PHIDP", "RHOHV", "SNRH"):
+        np.testing.assert_array_equal(field(whole, name), field(square, name))
+    assert 0.05 < abs(field(whole, "DBZH") - field(square, "DBZH")).mean() < 0.6
+    np.testing.assert_allclose(field(whole, "DBZH"), field(pieces, "DBZH"), atol=1e-3)
+
+
+def test_uniform_rain_is_seldom_flagged_for_its_gradient():
+    fields = moments(
+        pulses_of(rain(30), pulses=640, gates=1000), {"integrator.receiver": "log", "integrator.range_gates": 4}
+    )
+    assert (fields["QFLAGS"] & int(Flag.RANGE_GRADIENT) > 0).mean() < 0.01
+
+
+def test_the_wsr57_arithmetic_by_hand():
+    levels_db = np.array([10.9, 11.2, 11.7, 14.01, -5, 99, 99, 99])
+    iq = np.zeros((1, 1, 16), np.float32)
+    iq[0, 0, ::2] = 10 ** (levels_db / 20)
+    assert wsr57.convert(iq, 1.0, 4)[0, 0].tolist() == [23, 94]  # 46/4 = 11.5; 189/4 = 47.25, cut to 47
+    store = np.full((2, 1), 7, np.int32)
+    wsr57.integrate(np.full((1, 2, 1), 23, np.int32), 4, store)
+    assert store[0, 0] == 52  # 7 × 15/16 + 11.5 × 64/16 = 52.56
+
+
+def test_the_wsr57_preset_refuses_what_the_hardware_could_not_do():
+    assert configured({"integrator.preset": "wsr57"}).integrator.receiver == "log"
+    with pytest.raises(UsageError, match=r"0\.03125"):
+        configured({"integrator.preset": "wsr57", "integrator.beta": 0.1})
+
+
+def test_rain_falls_back_where_zdr_is_small_noisy_or_flagged_and_caps_hail():
+    fields = {
+        "DBZH": np.array([35.947, 40, 40, 40, 65, np.nan]),
+        "ZDR": np.array([1.5444, 0.2, 1, 1, 1, 1]),
+        "ZDR_SD": np.array([0.1, 0.01, 0.6, 0.1, 0.1, 0.1]),
+    }
+    flags, settings = np.array([0, 0, 0, Flag.NBF_ZDR, 0, 0]), configured({"rain.enabled": True}).rain
+    found = rain_fields(fields, flags, 0.1, settings)
+    np.testing.assert_allclose(found["RATE"], [3.955, 11.53, 11.53, 11.53, 74.88, np.nan], rtol=1e-3)
+    np.testing.assert_allclose([found["D0"][0], found["N0"][0]], [1.58, 2000], rtol=1e-3)
+    assert np.isnan(found["D0"][1:]).all()
+    assert np.isnan(rain_fields(fields, flags, 0.032, settings)["D0"]).all()
+
+
+@pytest.mark.parametrize("zdr_db", [2, 0])
+def test_the_relative_error_of_rain_matches_its_scatter(zdr_db):
+    range_db = 20 * np.log10(10 + 0.25 * np.arange(800))
+    block = pulses_of(rain(80 - range_db, zdr_db=zdr_db, width_m_s=4), pulses=640, gates=800)
+    fields = moments(block, RECTANGULAR, {"rain.enabled": True, "integrator.range_gates": 2})
+    assert np.isfinite(fields["D0"]).mean() == pytest.approx(zdr_db / 2, abs=0.02)
+    assert np.log(fields["RATE"]).std() == pytest.approx(np.median(fields["RATE_REL_SD"]), rel=0.08)

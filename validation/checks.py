@@ -1,0 +1,17 @@
+"""Every check, in the order of the page. Each takes `quick` and gives a table."""
+
+from validation import beam_filling, laws, planning, uncertainty, wsr57
+
+CHECKS = (
+    uncertainty.stated_against_seen,
+    uncertainty.worked_example,
+    laws.uniform_rain,
+    laws.gradient_bias,
+    laws.drop_size_gradients,
+    wsr57.variance_budget,
+    wsr57.fixed_point,
+    planning.smoothing,
+    planning.radar_equation,
+    planning.recommendations,
+    beam_filling.index_skill,
+)
