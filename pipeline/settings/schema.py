@@ -69,7 +69,7 @@ class Uncertainty(Record):
 class Rain(Record):
     enabled: bool = Field(False, description="Give RATE, RATE_REL_SD, D0 and N0")
     min_zdr_db: float = Field(0.5, ge=0.05, le=5, description="A smaller ZDR falls back to Z = a R^b")
-    max_zdr_error: float = Field(0.35, gt=0, description="So does a larger ZDR_SD/ZDR")
+    max_zdr_error: float = Field(0.25, gt=0, description="So does a larger ZDR_SD/ZDR")
     zr_a: float = Field(200, ge=1, le=1e4, description="a in Z = a R^b")
     zr_b: float = Field(1.6, ge=0.5, le=5, description="b in Z = a R^b")
     hail_cap_dbz: float = Field(53, le=100, description="Stronger echo counts as this, under Z = a R^b")

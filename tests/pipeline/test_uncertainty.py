@@ -113,4 +113,5 @@ def test_the_relative_error_of_rain_matches_its_scatter(zdr_db):
     block = pulses_of(rain(80 - range_db, zdr_db=zdr_db, width_m_s=4), pulses=640, gates=800)
     fields = moments(block, RECTANGULAR, {"rain.enabled": True, "integrator.range_gates": 2})
     assert np.isfinite(fields["D0"]).mean() == pytest.approx(zdr_db / 2, abs=0.02)
-    assert np.log(fields["RATE"]).std() == pytest.approx(np.median(fields["RATE_REL_SD"]), rel=0.08)
+    usual = np.isfinite(fields["D0"]) == (zdr_db > 0)
+    assert np.log(fields["RATE"][usual]).std() == pytest.approx(np.median(fields["RATE_REL_SD"]), rel=0.08)
