@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint validate fuzz bench clean
+.PHONY: install demo test lint validate fuzz bench soak clean
 
 install: .venv/.installed
 
@@ -23,8 +23,11 @@ validate: .venv/.installed
 fuzz: .venv/.installed-fuzz
 	for target in iwrf tsarchive radarkit wire; do $(BIN)/python -m tests.fuzz $$target 600 || exit; done
 
-bench: .venv/.installed
+bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
+
+soak: .venv/.installed-bench
+	$(BIN)/python -m benchmarks.soak
 
 clean:
 	rm -rf .venv demo-output

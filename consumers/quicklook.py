@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from pipeline.errors import UsageError, printable
-from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.fields import FIELDS, FLAG_LOOKS, FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import EARTH_KM
 from pipeline.model.rays import Sweep, utc
 
@@ -32,20 +32,6 @@ DEFAULT_PANELS = (
     "NBF_RHOHV",
     FLAGS_FIELD,
 )
-# A gate takes the colour of the last of its flags in this order.
-FLAG_COLOURS = {
-    "no_elevation_gradient": "#b8c4d0",
-    "low_snr": "#d9cfae",
-    "range_gradient": "#8fd3c7",
-    "missing_pulses": "#7a7a7a",
-    "integrator_tail": "#009e73",
-    "clutter": "#8c5a2b",
-    "interference": "#cc79a7",
-    "saturated": "#000000",
-    "nbf_zdr": "#f0c330",
-    "nbf_phidp": "#2a7fd0",
-    "nbf_rhohv": "#d7191c",
-}
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
 _CLEAN = "#e9e9e9"
 _PIXELS = 640
@@ -118,7 +104,7 @@ def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
     image = np.zeros((*echo.shape, 4))
     image[echo] = to_rgba(_CLEAN)
     legend = [Patch(color=_CLEAN, label="no flag")]
-    for name, colour in FLAG_COLOURS.items():
+    for name, (colour, _) in FLAG_LOOKS.items():
         if (flagged := flags & FLAG_MASKS[name] > 0).any():
             image[flagged] = to_rgba(colour)
             legend.append(Patch(color=colour, label=name))

@@ -1,13 +1,14 @@
 """The Prometheus metrics of one stage."""
 
 import math
+import threading
 import time
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, disable_created_metrics
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, disable_created_metrics
 
 from pipeline.model.fields import FLAG_MASKS
 from pipeline.model.pulses import PulseBlock
-from pipeline.model.rays import Message, Ray, Sweep
+from pipeline.model.rays import End, Message, Ray, Sweep
 from pipeline.model.stage import Counts
 
 LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 15, 60, 300, 900)
@@ -15,7 +16,12 @@ LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.
 # name: the stage that counts it (None: every stage, under a `stage` label), its label and the values, the help text.
 _COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {
     "pulses": ("integrate", "", (), "Pulses received sound and in order"),
-    "pulses_lost": ("integrate", "cause", ("gap", "invalid"), "Pulses that never came, or had no usable header"),
+    "pulses_lost": (
+        "integrate",
+        "cause",
+        ("gap", "invalid", "restart"),
+        "Pulses that never came, or had no usable header",
+    ),
     "pulses_skipped": (
         "integrate",
         "cause",
@@ -38,7 +44,12 @@ disable_created_metrics()
 
 
 class StageMetrics:
-    def __init__(self, stage: str) -> None:
+    def __init__(self, stage: str, resumed_from: tuple[int, int] | None = None) -> None:
+        """`resumed_from` is the last `snapshot` position of a process that died."""
+        self._lock = threading.Lock()
+        self._resumed_from = resumed_from
+        self._position: tuple[int, int] | None = None
+        self._taken: tuple[int, int] | None = None
         self.registry = CollectorRegistry()
         self._stage = stage
         self._counters: dict[tuple[str, ...], Counter] = {}
@@ -77,6 +88,12 @@ class StageMetrics:
             self._backlog.set(max(0.0, (time.time_ns() - message.published_ns) * 1e-9))
         if isinstance(message, PulseBlock) and self._stage == "integrate":
             self._last_pulse.set(time.time())
+            if self._resumed_from and self._resumed_from[0] == message.stream:
+                missed = int(message.pulses[0]["sequence"]) - self._resumed_from[1] - 1
+                self._counters["pulses_lost", "restart"].inc(max(0, missed))
+            self._resumed_from, self._taken = None, (message.stream, int(message.pulses[-1]["sequence"]))
+        elif isinstance(message, End):
+            self._taken = (-1, 0)
 
     def finished(self, message: Message) -> None:
         """The archive is done with a ray when its sweep is on disk; the other stages when they pass it on."""
@@ -96,6 +113,13 @@ class StageMetrics:
 
     def collect_from(self, counts: Counts) -> None:
         """Move what a stage has counted into the metrics."""
-        for key, value in counts.items():
-            self._counters[key].inc(value)
+        with self._lock:
+            for key, value in counts.items():
+                self._counters[key].inc(value)
+            self._position = self._taken
         counts.clear()
+
+    def snapshot(self) -> tuple[list[Metric], tuple[int, int] | None]:
+        """For another thread: the metrics, and the stream and sequence number of the last pulse that they count."""
+        with self._lock:
+            return list(self.registry.collect()), self._position

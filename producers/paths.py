@@ -28,7 +28,7 @@ def expand(names: Iterable[Name], errors: list[str]) -> list[Path]:
 
 def report(errors: list[str], path: Path, cause: Exception | str) -> None:
     errors.append(f"{path}: {getattr(cause, 'strerror', None) or cause}")
-    log.error("%s", errors[-1])
+    log.error("%s", errors[-1], extra={"unlimited": True})
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -5,13 +5,13 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Settings
-from pipeline.transport.sockets import Publisher, StoppedError
+from pipeline.transport.publisher import Publisher
+from pipeline.transport.sockets import StoppedError
 from producers.pacing import paced
 
 
@@ -37,7 +37,14 @@ class Source:
             return _as_new_stream(live_pulses(self.feed, settings, self.counts, check))
         return self._replayed(settings) if self.files else self._simulated(settings)
 
-    def publish(self, settings: Settings, check: Callable[[], None], *, wait_for: tuple[str, ...] = ()) -> None:
+    def publish(
+        self,
+        settings: Settings,
+        check: Callable[[], None],
+        *,
+        wait_for: tuple[str, ...] = (),
+        on_ready: Callable[[], None] = lambda: None,
+    ) -> None:
         """Until the source ends or `check` raises StoppedError."""
         blocks = self.blocks(settings, check)
         with Publisher(
@@ -46,7 +53,10 @@ class Source:
             try:
                 if wait_for:
                     out.wait_for_subscribers()
+                if self.feed:
+                    on_ready()  # a radar that is off is no reason not to be
                 first = list(itertools.islice(blocks, 1))
+                on_ready()
                 if not first and not wait_for:
                     return  # there is nothing to wait for a subscriber with
                 if self.lossless:
@@ -59,8 +69,7 @@ class Source:
                     out.send(block, lossless=self.lossless)
                 out.finish(lossless=self.lossless)
             except StoppedError:
-                with suppress(StoppedError):
-                    out.finish()
+                out.finish()
 
     def _simulated(self, settings: Settings) -> Iterator[PulseBlock]:
         from producers.simulator.simulation import Simulation

@@ -56,7 +56,7 @@ class Recorder:
         self._folder, self._settings, self._on_file, self._origin = folder, settings, on_file, origin
         self._max_bytes = (settings.max_gb or math.inf) * 1e9
         self._file_bytes = min(settings.file_mb * 1e6, self._max_bytes / 4)
-        self._retention = Retention(folder, f"*{SUFFIX}", _is_recording)
+        self._retention = Retention(folder, (f"*{SUFFIX}",), _SIGNATURE)
         self._open: _OpenFile | None = None
         self._failing = False
         for partial in folder.glob(f".*{SUFFIX}.*{PARTIAL_SUFFIX}"):
@@ -132,11 +132,6 @@ class Recorder:
                 at += length
                 whole_bytes = at if kind == iwrf.PULSE else whole_bytes
             self._finish(partial, partial.with_name(partial.name[1:].rpartition(SUFFIX)[0] + SUFFIX), whole_bytes)
-
-
-def _is_recording(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _SIGNATURE in file.read(2048)
 
 
 def write_one_file(path: Path, messages: Iterable[Message], origin: str) -> Path:

@@ -1,14 +1,17 @@
 """The archive stage: final sweeps to files."""
 
 import logging
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from consumers.archive import cfradial
-from consumers.archive.storage import prepare_folder, remove, store
+from consumers.archive.retention import Retention
+from consumers.archive.storage import PARTIAL_SUFFIX, prepare_folder, remove, store
 from pipeline.model.rays import End, Message, Sweep
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Archiving
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
     from consumers.archive.odim import OdimVolume
 
 log = logging.getLogger(__name__)
+
+ABANDONED_S = 3600.0  # a hidden file untouched for this long was left by a process that died
 
 
 class Archive:
@@ -27,6 +32,12 @@ class Archive:
         self.counts: Counts = Counter()
         self._folder, self._settings, self._on_file = folder, settings, on_file
         self._volume: OdimVolume | None = None
+        self._retention = Retention(folder, ("cfrad.*.nc", "odim.*.h5"), b"pulsewise_format")
+        self._next_trim_s = 0.0
+        for partial in (path for kind in ("cfrad", "odim") for path in folder.glob(f".{kind}.*{PARTIAL_SUFFIX}")):
+            with suppress(OSError):
+                if time.time() - partial.stat().st_mtime > ABANDONED_S:
+                    remove(partial)
 
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, End) and message.of != "sweep":
@@ -63,6 +74,17 @@ class Archive:
     def _stored(self, path: Path) -> None:
         self.counts["files_written",] += 1
         self._on_file(path)
+        self._trim(spare=path)
+
+    def _trim(self, spare: Path | None = None) -> None:
+        limits, started_s = self._settings, time.monotonic()
+        if (limits.max_gb or limits.max_days) and started_s >= self._next_trim_s:
+            max_age_s = (limits.max_days or math.inf) * 86_400
+            self._retention.trim((limits.max_gb or math.inf) * 1e9, max_age_s=max_age_s, spare=spare)
+            took_s = time.monotonic() - started_s
+            self._next_trim_s = started_s + (
+                20 * took_s if took_s > 0.05 else 0
+            )  # a huge folder is gone through seldom
 
     @contextmanager
     def _reporting(self, path: Path, partial: Path | None = None) -> Iterator[None]:
@@ -73,3 +95,4 @@ class Archive:
             log.error("cannot write %s: %s; check the disk", path, getattr(error, "strerror", None) or error)
             if partial:
                 remove(partial)
+            self._trim()

@@ -31,9 +31,11 @@ class IntegrateStage:
         if isinstance(message, PulseBlock):
             return self._results([event for dwell in self._cutter.push(message) for event in self._tracker.push(dwell)])
         if isinstance(message, End):
+            if message.last_sequence is not None:
+                self._cutter.note_last_sent(message.last_sequence)
             dwells = self._cutter.flush(end_of_stream=message.of == "stream")
             results = self._finish(dwells, SWEEP if message.of == "sweep" else VOLUME)
-            return [*results, message] if message.of == "stream" else results
+            return [*results, End("stream")] if message.of == "stream" else results
         return []
 
     def flush(self) -> list[Message]:

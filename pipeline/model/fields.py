@@ -58,3 +58,18 @@ class Flag(IntFlag):
 
 
 FLAG_MASKS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
+
+# Colour and words. A gate takes the colour of the last of its flags in this order.
+FLAG_LOOKS = {
+    "no_elevation_gradient": ("#b8c4d0", "Beam filling not fully checked: no neighbouring sweep"),
+    "low_snr": ("#d9cfae", "Weak signal"),
+    "range_gradient": ("#8fd3c7", "A gradient within the cell biases the receiver law"),
+    "missing_pulses": ("#9467bd", "Pulses are missing"),
+    "integrator_tail": ("#009e73", "Mostly the tail of stronger rays before it"),
+    "clutter": ("#8c5a2b", "Ground clutter was filtered"),
+    "interference": ("#f58fd0", "Interference was left out"),
+    "saturated": ("#000000", "The receiver was saturated"),
+    "nbf_zdr": ("#f0c330", "Beam filling biases ZDR"),
+    "nbf_phidp": ("#2a7fd0", "Beam filling biases PHIDP"),
+    "nbf_rhohv": ("#d7191c", "Beam filling lowers RHOHV"),
+}

@@ -1,7 +1,7 @@
 """Rays, finished sweeps, and the marks between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
@@ -113,6 +113,7 @@ class End:
     """A sweep, a volume or the whole stream is over. Each implies the ones before it."""
 
     of: Literal["sweep", "volume", "stream"]
+    last_sequence: int | None = field(default=None, compare=False)  # shows pulses that were shed at the very end
 
 
 Message = PulseBlock | Ray | Sweep | End

@@ -95,6 +95,12 @@ class DwellCutter:
             self._history["edge"] = VOLUME
         return dwells
 
+    def note_last_sent(self, sequence: int) -> None:
+        last = self._history[0]
+        if last["started"] and sequence > last["sequence"]:
+            self._counts["pulses_lost", "gap"] += sequence - int(last["sequence"])
+            last["sequence"] = sequence
+
     def _change_over(self, block: PulseBlock) -> list[Dwell]:
         last = self._last
         if last is None:

@@ -122,12 +122,13 @@ class Transport(Record):
     rays: Endpoint = Field("tcp://127.0.0.1:5711", description="Where moments are published")
     quality: Endpoint = Field("tcp://127.0.0.1:5712", description="Where assessed rays and sweeps are published")
     queue_mb: float = Field(256, ge=1, le=65_536, description="Queue per subscriber; a live feed sheds beyond it")
+    keys: str | None = Field(None, description="Folder of CURVE keys, from `pulsewise keys`, for all tcp:// sockets")
     block_s: float = Field(0.003, gt=0, le=10, description="Longest block of a paced source")
 
 
 class Http(Record):
     listen: Annotated[str, AfterValidator(_check_listen)] = Field(
-        "127.0.0.1:9710", description="Address of /metrics, /healthz and /readyz, or off"
+        "127.0.0.1:9710", description="Address of the page, /metrics, /healthz and /readyz, or off"
     )
 
 
@@ -145,6 +146,17 @@ class Input(Record):
 
 class Archiving(Record):
     format: Literal["cfradial", "odim"] = Field("cfradial", description="cfradial (per sweep) or odim (per volume)")
+    max_gb: float | None = Field(None, gt=0, description="Delete the oldest sweep files to stay under this")
+    max_days: float | None = Field(None, gt=0, description="Delete sweep files written longer ago than this")
+
+
+class Daemon(Record):
+    hung_s: float = Field(30, ge=1, description="A stage stuck this long fails /healthz; at twice this it is restarted")
+
+
+class Log(Record):
+    format: Literal["text", "json"] = Field("text", description="Of run, stage and record: text or json")
+    level: Literal["info", "warning", "error"] = Field("info", description="info, warning or error")
 
 
 class Recording(Record):
@@ -184,6 +196,8 @@ class Settings(Record):
     archive: Archiving = Archiving()
     record: Recording = Recording()
     http: Http = Http()
+    daemon: Daemon = Daemon()
+    log: Log = Log()
     simulator: Simulator = Simulator()
 
     def flat(self, *sections: str) -> dict[str, Any]:

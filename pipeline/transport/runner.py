@@ -7,7 +7,9 @@ from contextlib import suppress
 from pipeline.metrics import StageMetrics
 from pipeline.model.rays import End, Message
 from pipeline.model.stage import Stage
-from pipeline.transport.sockets import Publisher, StoppedError, Subscriber
+from pipeline.transport.publisher import Publisher
+from pipeline.transport.sockets import StoppedError
+from pipeline.transport.subscriber import Subscriber
 
 POLL_S = 0.05
 

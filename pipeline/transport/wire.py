@@ -66,6 +66,7 @@ class _SweepHeader(Record):
 
 class _EndHeader(Record):
     of: Literal["sweep", "volume", "stream"]
+    last_sequence: int | None = Field(None, gt=-(2**62), lt=2**62)
 
 
 class Received(NamedTuple):
@@ -99,7 +100,7 @@ class Encoder:
             header["neighbours"] = [neighbour.model_dump() for neighbour in message.neighbours]
             arrays = [message.rays, message.flags, *message.fields.values()]
         else:
-            header |= {"kind": "end", "of": message.of}
+            header |= {"kind": "end", "of": message.of, "last_sequence": message.last_sequence}
         return [self._topic, msgpack.packb(header), *(np.ascontiguousarray(a).view(np.uint8) for a in arrays)]
 
     def _dump(self, record: Record) -> dict[str, Any]:
@@ -139,7 +140,7 @@ class Decoder:
 
     def _message(self, envelope: Envelope, header: dict[str, Any], data: list[memoryview]) -> Message:
         if envelope.kind == "end":
-            return End(_EndHeader.model_validate(header).of)
+            return End(**dict(_EndHeader.model_validate(header)))
         if len(data) < 2:
             raise RejectedError("malformed", f"a {envelope.kind} message needs two arrays")
         if envelope.kind == "pulses":

@@ -11,7 +11,7 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Ray, Sweep
 from pipeline.settings.load import updated
 from pipeline.settings.schema import Transport
-from pipeline.transport import sockets
+from pipeline.transport import publisher, subscriber
 from pulsewise.api.arguments import SettingsLike, as_settings
 
 
@@ -34,7 +34,7 @@ class Publisher:
         timeout_s: float | None = None,
         settings: SettingsLike = None,
     ) -> None:
-        self._socket = sockets.Publisher("pulses", _transport("pulses", address, settings), waiting=self._check)
+        self._socket = publisher.Publisher("pulses", _transport("pulses", address, settings), waiting=self._check)
         self._lossless, self._timeout_s = lossless, timeout_s
         self._stream, self._called_s = secrets.randbits(48), 0.0
 
@@ -74,7 +74,7 @@ class Subscriber:
         timeout_s: float | None = None,
         settings: SettingsLike = None,
     ) -> None:
-        self._socket = sockets.Subscriber(topic, _transport(topic, address, settings), name=f"python-{os.getpid()}")
+        self._socket = subscriber.Subscriber(topic, _transport(topic, address, settings), name=f"python-{os.getpid()}")
         self._timeout_s = timeout_s
 
     def rays(self) -> Iterator[Ray]:

@@ -1,4 +1,4 @@
-"""`run` and `stage`."""
+"""`run`, `stage` and `keys`."""
 
 import logging
 import math
@@ -8,22 +8,27 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.errors import UsageError
+from pipeline.errors import UsageError, printable
 from pulsewise.cli.options import Config, Format, Set, parse_speed, settings_from
 
 if TYPE_CHECKING:
     from pulsewise.daemon.supervisor import Supervisor
-    from pulsewise.daemon.worker import Job
+    from pulsewise.sources import Source
 
 log = logging.getLogger(__name__)
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the sweep files.")]
+Pace = Annotated[
+    str | None, typer.Option(metavar="X|max", help="Times real time. [default: 1 for simulate, max for files]")
+]
 
 
 class StageName(StrEnum):
+    source = "source"
     integrate = "integrate"
     quality = "quality"
     archive = "archive"
+    display = "display"
 
 
 def run(
@@ -35,66 +40,87 @@ def run(
     ] = None,
     more: Annotated[list[str] | None, typer.Argument(metavar="[FILES]...", help="Further pulse files.")] = None,
     out: Out = None,
-    speed: Annotated[
-        str | None, typer.Option(metavar="X|max", help="Times real time. [default: 1 for simulate, max for files]")
-    ] = None,
+    speed: Pace = None,
     format: Format = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """The daemon: all stages, supervised, with /metrics."""
-    from pulsewise.daemon.supervisor import whole_chain
-    from pulsewise.sources import Source
+    """The daemon: all stages, supervised, with metrics and a page."""
+    from pulsewise.daemon.jobs import whole_chain
+    from pulsewise.daemon.session import supervise
 
     names = [*(source or ()), *(more or ())]
-    addresses = [name for name in names if "://" in name]
-    if len(names) > 1 and (addresses or "simulate" in names):
-        raise UsageError("--source: give one address, or simulate, or any number of files")
-    is_feed = bool(addresses) and addresses[0].startswith("iwrf://")
-    endpoint = addresses[0] if addresses and not is_feed else None
-    settings = settings_from(config, set_, transport__pulses=endpoint, archive__format=format)
-    feed = None
-    if names == ["simulate"]:
-        pace = parse_speed(speed or "1")
-        feed = Source(speed=pace, lossless=math.isinf(pace))
-    elif names and not addresses:
-        feed = Source(tuple(names), speed=parse_speed(speed or "max"), lossless=True)
-    elif speed:
-        raise UsageError("--speed is for files and the simulator; a live feed sets its own pace")
-    elif is_feed:
-        from producers.live import parse_address
-
-        parse_address(addresses[0])
-        feed = Source(feed=addresses[0])
-    elif settings.input.model_dump(exclude_defaults=True):
-        log.warning("the input settings act where pulses are read; give them to the producer, such as `replay`")
-    if out is None:
-        log.info("no --out is given, so no files are written")
-    supervisor = supervise(whole_chain(settings, out, feed), settings.http.listen)
-    ended = supervisor.children.get("source")
-    if ended and ended.streams_ended and (ended.file_errors or supervisor.total("write_errors_total")):
-        raise typer.Exit(1)
+    feed = _own_source(names, speed)
+    settings = settings_from(
+        config, set_, transport__pulses=names[0] if names and not feed else None, archive__format=format
+    )
+    if feed is None and settings.input.model_dump(exclude_defaults=True):
+        log.warning("the input settings act where pulses are read, so the producer, such as `replay`, needs them")
+    _exit_by_outcome(supervise(whole_chain(settings, out, feed), settings, page=True))
 
 
-def stage(name: StageName, out: Out = None, config: Config = None, set_: Set = None) -> None:
+def stage(
+    name: StageName,
+    source: Annotated[
+        str | None, typer.Option(metavar="SRC", help="For source: simulate, iwrf://HOST:PORT or files.")
+    ] = None,
+    out: Out = None,
+    speed: Pace = None,
+    wait_for: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STAGE", help="Be ready, and pass on a lossless stream, only once it subscribes."),
+    ] = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
     """One stage alone, for containers and several hosts."""
-    from pulsewise.daemon.worker import Job
+    from pulsewise.daemon.jobs import Job
+    from pulsewise.daemon.session import supervise
 
+    feed = _own_source([source] if source else [], speed)
     if (name == "archive") != (out is not None):
         raise UsageError("the archive stage needs --out DIR, and no other stage takes it")
+    if (name == "source") != (feed is not None) or (source and not feed):
+        raise UsageError(
+            "the source stage needs --source simulate, iwrf://HOST:PORT or files, and no other stage takes it"
+        )
     settings = settings_from(config, set_)
-    supervise([Job(name.value, settings, folder=out)], settings.http.listen)
+    jobs = [] if name == "display" else [Job(name.value, settings, 0, tuple(wait_for or ()), out, feed)]
+    _exit_by_outcome(supervise(jobs, settings, page=name == "display"))
 
 
-def supervise(jobs: "list[Job]", listen: str, *, quiet: bool = False) -> "Supervisor":
-    from consumers.archive.storage import prepare_folder
-    from pulsewise.daemon.supervisor import Supervisor
-    from pulsewise.daemon.web import serving
+def keys(folder: Annotated[Path, typer.Argument(help="A new folder.")]) -> None:
+    """Make keys for sockets that cross hosts."""
+    from pipeline.transport.security import make_keys
 
-    if jobs[-1].folder:
-        prepare_folder(jobs[-1].folder)
-    supervisor = Supervisor(jobs)
-    with serving(listen, supervisor) as address:
-        message = f"ready; metrics at {address}/metrics" if address else "ready"
-        supervisor.run(on_ready=lambda: None if quiet else log.info("%s", message))
-    return supervisor
+    make_keys(folder)
+    print(f"Copy {printable(folder)} to each host, and set transport.keys to it there.")
+
+
+def _own_source(names: list[str], speed: str | None) -> "Source | None":
+    """None if the pulses come from another ZeroMQ publisher."""
+    from pulsewise.sources import Source
+
+    is_address = any("://" in name for name in names)
+    if len(names) > 1 and (is_address or "simulate" in names):
+        raise UsageError("--source: give one address, or simulate, or any number of files")
+    if names == ["simulate"]:
+        pace = parse_speed(speed or "1")
+        return Source(speed=pace, lossless=math.isinf(pace))
+    if names and not is_address:
+        return Source(tuple(names), speed=parse_speed(speed or "max"), lossless=True)
+    if speed:
+        raise UsageError("--speed is for files and the simulator; a live feed sets its own pace")
+    if names and names[0].startswith("iwrf://"):
+        from producers.live import parse_address
+
+        parse_address(names[0])
+        return Source(feed=names[0])
+    return None
+
+
+def _exit_by_outcome(supervisor: "Supervisor") -> None:
+    """A daemon that is stopped has not failed. A finite job has, if any of it could not be read or written."""
+    source = supervisor.children.get("source")
+    if source and not supervisor.interrupted and (source.file_errors or supervisor.total("write_errors_total")):
+        raise typer.Exit(1)

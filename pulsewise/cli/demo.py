@@ -1,6 +1,5 @@
 """`demo`."""
 
-import math
 import tempfile
 import time
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import PulsewiseError, printable
-from pulsewise.cli.daemon import supervise
 from pulsewise.cli.options import Config, Set, settings_from
 
 if TYPE_CHECKING:
@@ -17,30 +15,37 @@ if TYPE_CHECKING:
 
 
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for files and picture.")] = Path("demo-output"),
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the files. [default: demo-output; none with --live]")
+    ] = None,
+    live: Annotated[bool, typer.Option("--live", help="Keep scanning in real time, and serve the live page.")] = False,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """A synthetic storm through the real sockets, ending with files, a picture and a summary."""
+    """A synthetic storm through the real sockets. Start here."""
     from pipeline.settings.load import updated
     from producers.simulator.presets import DEFAULT_START_NS
-    from pulsewise.daemon.supervisor import whole_chain
+    from pulsewise.daemon.jobs import whole_chain
+    from pulsewise.daemon.session import supervise
     from pulsewise.sources import Source
 
-    started_s = time.monotonic()
+    started_s, chosen = time.monotonic(), settings_from(config, set_)
     print("Scanning a synthetic storm. The first run also compiles the kernels.", flush=True)
-    settings = settings_from(config, set_)
     with tempfile.TemporaryDirectory(prefix="pulsewise-") as sockets:
         # Addresses of its own, so that the demo cannot meet a daemon that is running.
         own = {f"transport.{topic}": f"ipc://{sockets}/{topic}" for topic in ("pulses", "rays", "quality")}
-        chosen = settings.model_dump(exclude_unset=True)
-        settings = updated(updated(settings, own | {"simulator.volumes": 1, "http.listen": "off"}), chosen)
+        once = {} if live else {"simulator.volumes": 1, "http.listen": "off"}
+        settings = updated(updated(chosen, own | once), chosen.model_dump(exclude_unset=True, exclude_none=True))
+        if live:
+            supervise(whole_chain(settings, out, Source(speed=1)), settings, page=True)
+            return
+        out = out or Path("demo-output")
         settings = updated(settings, {"archive.format": "cfradial"})  # the picture is drawn from these files
-        source = Source(speed=math.inf, lossless=True, start_ns=DEFAULT_START_NS)
-        supervisor = supervise(whole_chain(settings, out, source), settings.http.listen, quiet=True)
+        source = Source(lossless=True, start_ns=DEFAULT_START_NS)
+        supervisor = supervise(whole_chain(settings, out, source), settings, page=False, quiet=True)
     if not supervisor.interrupted:
         _summarise(supervisor, out)
-        print(f"Done in {time.monotonic() - started_s:.0f} s.")
+        print(f"Done in {time.monotonic() - started_s:.0f} s. `pulsewise demo --live` shows it in a browser.")
 
 
 def _summarise(supervisor: "Supervisor", out: Path) -> None:

@@ -12,6 +12,7 @@ import typer
 
 from pipeline.errors import UsageError
 from pulsewise.cli.options import Config, PulseFiles, Set, Speed, Subscribers, parse_speed, print_path, settings_from
+from pulsewise.logs import set_up_logging
 
 if TYPE_CHECKING:
     from pipeline.model.rays import Message
@@ -92,6 +93,7 @@ def record(
     if source and "://" not in source:
         raise UsageError(f"--source {source}: give tcp://HOST:PORT, ipc://PATH or iwrf://HOST:PORT")
     settings = settings_from(config, set_, record__max_gb=max_gb, transport__pulses=None if is_feed else source)
+    set_up_logging(settings.log.format, settings.log.level, "record")
     check = _stop_check()
     messages = Source(feed=source).blocks(settings, check) if is_feed else _subscribed(settings, check)
     _record(_until_stopped(messages, check), out, settings, "record")
@@ -111,7 +113,7 @@ def _record(messages: "Iterable[Message]", out: Path, settings: "Settings", orig
 def _subscribed(settings: "Settings", check: Callable[[], None]) -> "Iterator[Message]":
     """Until a lossless stream ends. A live producer that stops may come back."""
     from pipeline.model.rays import End
-    from pipeline.transport.sockets import Subscriber
+    from pipeline.transport.subscriber import Subscriber
 
     with Subscriber("pulses", settings.transport, name="record") as subscriber:
         while True:

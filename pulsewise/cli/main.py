@@ -1,12 +1,13 @@
 """The `pulsewise` command."""
 
+import logging
 import sys
 from typing import Annotated
 
 import typer
 
 from pipeline import __version__
-from pipeline.errors import PulsewiseError, printable
+from pipeline.errors import PulsewiseError
 from pulsewise.cli import daemon, demo, design, feeds, inspect, offline
 from pulsewise.logs import set_up_logging
 
@@ -31,6 +32,7 @@ for command in (
     inspect.plot,
     design.design,
     inspect.config,
+    daemon.keys,
 ):
     app.command()(command)
 
@@ -52,5 +54,5 @@ def main() -> None:
     try:
         app(prog_name="pulsewise")
     except PulsewiseError as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
+        logging.getLogger(__name__).error("%s", error, extra={"unlimited": True})
         sys.exit(error.exit_code)

@@ -1,70 +1,122 @@
-"""The supervisor's view of one child process."""
+"""One stage as the supervisor sees it: a process, or a succession of them."""
 
-import multiprocessing
+import logging
 import signal
+import socket
+import subprocess
+import sys
 import time
-from multiprocessing import resource_tracker
+from collections import deque
+from dataclasses import replace
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from prometheus_client import Metric
 
+from consumers.archive.storage import PARTIAL_SUFFIX, remove
 from pipeline.errors import PulsewiseError
-from pulsewise.daemon.worker import Job, work
+from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.totals import added
 
-HUNG_S = 30.0
+log = logging.getLogger(__name__)
+
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.25, 30.0
+STEADY_S = 60.0  # a stage that lived this long starts its back-off anew
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 class Child:
+    connection: Connection
+    error: PulsewiseError | None
+    _beat_s: float
+
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.ready = False
-        self.streams_ended = 0
-        self.error: PulsewiseError | None = None
+        self.restarts = self.streams_ended = 0
+        self.was_ready = False
         self.file_errors: list[str] = []
-        self.last_files: list[Path] = []
-        self.metrics: list[Metric] = []
-        self._beat_s = time.monotonic()
-
-        context = multiprocessing.get_context("spawn")
-        self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=work, args=(job, theirs), name=f"pulsewise-{job.name}")
-        # The child inherits the mask, so a stop that comes while it starts waits for its handler.
-        resource_tracker.ensure_running()  # starting it would lift the mask
-        signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
-        try:
-            self.process.start()
-        finally:
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
-        theirs.close()
+        self.last_files: deque[Path] = deque(maxlen=1000)
+        self._metrics: tuple[list[Metric], list[Metric]] = ([], [])  # counted by dead processes, and the live one's
+        self._position: tuple[int, int] | None = None
+        self._backoff_s = FIRST_BACKOFF_S
+        self._restart_s: float | None = None
+        self._start()
 
     @property
     def running(self) -> bool:
         return not self.connection.closed
 
     @property
-    def hung(self) -> bool:
-        return self.ready and self.running and time.monotonic() - self._beat_s > HUNG_S
+    def silent_s(self) -> float:
+        """Since its main loop last turned."""
+        return time.monotonic() - self._beat_s if self.ready else 0.0
+
+    @property
+    def metrics(self) -> list[Metric]:
+        return added(*self._metrics)
 
     def listen(self) -> None:
-        """Take in one report, or the fact that the child is gone."""
+        """Take in one report, or the fact that the process is gone."""
         try:
             kind, detail = self.connection.recv()
         except (EOFError, OSError):
-            self.connection.close()
-            self.process.join(5)
-            self.process.kill()
-            self.process.join()
+            self._bury()
             return
         if kind == "report":
-            silent_s, self.metrics = detail
-            self._beat_s = max(self._beat_s, time.monotonic() - silent_s)
+            silent_s, families, position = detail
+            self._metrics, self._position = (self._metrics[0], families), position or self._position
+            self._beat_s, self.heard_s = max(self._beat_s, time.monotonic() - silent_s), time.monotonic()
         elif kind == "ready":
-            self.ready, self._beat_s = True, time.monotonic()
+            self._beat_s = time.monotonic()
+            self.ready = self.was_ready = True
         elif kind == "ended":
             self.streams_ended += 1
             self.file_errors = detail
         elif kind == "file":
-            self.last_files = [*self.last_files[-999:], detail]
+            self.last_files.append(detail)
         else:
             self.error = detail
+
+    def cause_of_death(self) -> str:
+        code = self.process.returncode
+        how = f"was killed by signal {-code}" if code < 0 else f"stopped with exit code {code}"
+        return f"{self.job.name}: {self.error}" if self.error else f"{self.job.name} {how}"
+
+    def restart_when_due(self) -> None:
+        now_s = time.monotonic()
+        if self._restart_s is None:
+            if now_s - self._started_s > STEADY_S:
+                self._backoff_s = FIRST_BACKOFF_S
+            log.error("%s; restarting it in %g s", self.cause_of_death(), self._backoff_s)
+            self._restart_s, self._backoff_s = now_s + self._backoff_s, min(2 * self._backoff_s, LONGEST_BACKOFF_S)
+        elif now_s >= self._restart_s:
+            self._restart_s = None
+            self.restarts += 1
+            self._start()
+
+    def _start(self) -> None:
+        self.ready = False
+        self.error = None
+        self._started_s = self._beat_s = self.heard_s = time.monotonic()
+        ours, theirs = socket.socketpair()
+        # -P keeps a user's own `pipeline` folder out of the way.
+        command = [sys.executable, "-P", "-m", "pulsewise.daemon.worker", self.job.name, str(theirs.fileno())]
+        # The child inherits the mask, so a stop that comes while it starts waits for its handler.
+        signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+        try:
+            with theirs:
+                self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()])
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        self.connection = Connection(ours.detach())
+        self.connection.send(replace(self.job, position=self._position))
+
+    def _bury(self) -> None:
+        self.ready = False
+        self.connection.close()
+        self.process.kill()  # the line closes only as the process ends, so this changes no exit code
+        self.process.wait()
+        self._metrics = ([family for family in self.metrics if family.type != "gauge"], [])
+        if self.job.folder:
+            for partial in self.job.folder.glob(f".*.{self.process.pid}{PARTIAL_SUFFIX}"):
+                remove(partial)

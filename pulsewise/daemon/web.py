@@ -1,9 +1,11 @@
 """The daemon's read-only HTTP address."""
 
+import logging
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import uvicorn
 from prometheus_client import CollectorRegistry
@@ -13,16 +15,21 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
+from consumers.display.routes import display_routes
+from consumers.display.screen import Screen
 from pipeline.errors import PulsewiseError
+from pipeline.transport.security import is_loopback
 from pulsewise.daemon.supervisor import Supervisor
+from pulsewise.daemon.totals import by_stage
+
+log = logging.getLogger(__name__)
+
+MAX_CONNECTIONS = 200
 
 
 @contextmanager
-def serving(listen: str, supervisor: Supervisor) -> Iterator[str | None]:
-    """Serve from a thread; gives the address."""
-    if listen == "off":
-        yield None
-        return
+def serving(listen: str, supervisor: Supervisor, screen: Screen | None) -> Iterator[str]:
+    """Serve from a thread; gives the address. Without a screen there is no page."""
     host, _, port = listen.rpartition(":")
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -30,8 +37,20 @@ def serving(listen: str, supervisor: Supervisor) -> Iterator[str | None]:
     except OSError as error:
         cause = (error.strerror or "").partition(" (")[0]
         raise PulsewiseError(f"cannot listen at {listen}: {cause}; set http.listen") from None
+    if not is_loopback(listen):
+        log.warning("anyone who can reach %s can read what it serves; it has no password", listen)
     config = uvicorn.Config(
-        _application(supervisor), log_config=None, access_log=False, lifespan="off", ws="none", server_header=False
+        _application(supervisor, screen),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        server_header=False,
+        limit_concurrency=MAX_CONNECTIONS,
+        headers=[
+            ("content-security-policy", "default-src 'self'; img-src 'self' data:"),
+            ("x-content-type-options", "nosniff"),
+        ],
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
@@ -39,12 +58,13 @@ def serving(listen: str, supervisor: Supervisor) -> Iterator[str | None]:
     try:
         yield f"http://{host}:{listener.getsockname()[1]}"
     finally:
+        logging.getLogger("uvicorn.error").disabled = True  # requests that are cut short by the exit are no news
         server.should_exit = server.force_exit = True
-        thread.join(1)
+        thread.join(0.5)
         listener.close()
 
 
-def _application(supervisor: Supervisor) -> Starlette:
+def _application(supervisor: Supervisor, screen: Screen | None) -> Starlette:
     registry = CollectorRegistry(auto_describe=False)
     registry.register(supervisor)
 
@@ -59,10 +79,16 @@ def _application(supervisor: Supervisor) -> Starlette:
 
         return answer
 
-    return Starlette(
-        routes=[
-            Route("/metrics", metrics),
-            Route("/healthz", probe(supervisor.unhealthy)),
-            Route("/readyz", probe(supervisor.unready)),
-        ]
-    )
+    def health() -> dict[str, Any]:
+        families = supervisor.collect()
+        totals = {
+            name: by_stage(families, f"{name}_total").get("") for name in ("pulses", "pulses_lost", "write_errors")
+        }
+        return totals | {"busy_s": by_stage(families, "busy_seconds_total"), "faults": supervisor.unready()}
+
+    routes = [
+        Route("/metrics", metrics),
+        Route("/healthz", probe(supervisor.unhealthy)),
+        Route("/readyz", probe(supervisor.unready)),
+    ]
+    return Starlette(routes=routes + (display_routes(screen, health) if screen else []))

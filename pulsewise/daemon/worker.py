@@ -1,21 +1,24 @@
 """What runs in each child process: one stage or the source, and a thread that reports to the supervisor."""
 
+import gc
+import logging
+import os
 import signal
 import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 from pipeline.errors import PulsewiseError
 from pipeline.metrics import StageMetrics
 from pipeline.model.stage import Stage
-from pipeline.settings.schema import Settings
+from pipeline.transport.publisher import Publisher
 from pipeline.transport.runner import Runner
-from pipeline.transport.sockets import Publisher, StoppedError, Subscriber
+from pipeline.transport.sockets import StoppedError
+from pipeline.transport.subscriber import Subscriber
+from pulsewise.daemon.jobs import Job
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
 
@@ -23,22 +26,16 @@ TOPICS = {"integrate": ("pulses", "rays"), "quality": ("rays", "quality"), "arch
 REPORT_S = 0.25
 SILENCE_FLUSH_S = 10.0  # a live feed this quiet has its open sweep closed
 DRAIN_S = 0.7  # how long to wait, per stage upstream, for its last messages when all are stopping
-PATIENCE_S = 3.0  # with subscribers, once asked to stop
+ORPHAN_S = 20.0
+PATIENCE_S = 2.0  # with subscribers, once asked to stop
 
 
-@dataclass(frozen=True)
-class Job:
-    name: str  # a key of TOPICS, or "source"
-    settings: Settings
-    upstream: int = 0  # how many processes before it stop when it does
-    wait_for: tuple[str, ...] = ()  # subscribers that must be there before it is ready
-    folder: Path | None = None
-    source: Source | None = None
-
-
-def work(job: Job, connection: Connection) -> None:
-    set_up_logging()
-    link = _Link(connection)
+def main() -> None:
+    """Started by the supervisor as `python -m pulsewise.daemon.worker NAME DESCRIPTOR`."""
+    connection = Connection(int(sys.argv[2]))
+    job: Job = connection.recv()
+    set_up_logging(job.settings.log.format, job.settings.log.level, job.name)
+    link, code = _Link(connection), 0
     try:
         if job.source is None:
             _run_stage(job, link)
@@ -48,9 +45,12 @@ def work(job: Job, connection: Connection) -> None:
         pass
     except PulsewiseError as error:
         link.tell("error", error)
-        sys.exit(error.exit_code)
-    finally:
-        link.report()
+        code = error.exit_code
+    except Exception:
+        logging.exception("unexpected failure")
+        code = 1
+    link.report()
+    os._exit(code)  # everything is closed, and tearing down the interpreter would only delay the stop
 
 
 def _run_source(job: Job, source: Source, link: "_Link") -> None:
@@ -60,14 +60,13 @@ def _run_source(job: Job, source: Source, link: "_Link") -> None:
         metrics.collect_from(source.counts)
         link.check(patience_s=0)
 
-    link.tell("ready")
-    source.publish(job.settings, check, wait_for=job.wait_for)
+    source.publish(job.settings, check, wait_for=job.wait_for, on_ready=lambda: link.tell("ready"))
     link.tell("ended", source.errors)
 
 
 def _run_stage(job: Job, link: "_Link") -> None:
     transport, (topic_in, topic_out) = job.settings.transport, TOPICS[job.name]
-    link.metrics = StageMetrics(job.name)
+    link.metrics = StageMetrics(job.name, job.position)
     with ExitStack() as sockets:
         sink = None
         if topic_out:
@@ -76,6 +75,7 @@ def _run_stage(job: Job, link: "_Link") -> None:
         if sink and job.wait_for:
             sink.wait_for_subscribers()
         source = sockets.enter_context(Subscriber(topic_in, transport, name=job.name))
+        gc.freeze()  # a full collection of what the imports left would stall the stream for 50 ms
         link.tell("ready")
 
         def should_stop(silent_s: float, ended: bool) -> bool:
@@ -119,8 +119,9 @@ class _Link:
             self._connection.send((kind, detail))
 
     def report(self) -> None:
-        families = list(self.metrics.registry.collect()) if self.metrics else []
-        self.tell("report", (time.monotonic() - self._beat_s, families))
+        self.tell(
+            "report", (time.monotonic() - self._beat_s, *(self.metrics.snapshot() if self.metrics else ([], None)))
+        )
 
     def beat(self) -> None:
         self._beat_s = time.monotonic()
@@ -137,8 +138,15 @@ class _Link:
         self._stop_asked_s = self._stop_asked_s or time.monotonic()
 
     def _keep_reporting(self) -> None:
-        # The supervisor never writes, so something to read is the end of the line.
+        # The supervisor writes only the job, so something to read is the end of the line.
         with suppress(OSError):
             while not self._connection.poll(REPORT_S):
                 self.report()
         self._ask_to_stop()
+        while time.monotonic() - self._beat_s < ORPHAN_S:
+            time.sleep(REPORT_S)
+        os._exit(1)  # hung, with nobody left to kill it
+
+
+if __name__ == "__main__":
+    main()

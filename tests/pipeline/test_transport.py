@@ -7,7 +7,8 @@ import pytest
 
 from pipeline.errors import PulsewiseError
 from pipeline.model.rays import End
-from pipeline.transport.sockets import Publisher, Subscriber
+from pipeline.transport.publisher import Publisher
+from pipeline.transport.subscriber import Subscriber
 from pipeline.transport.wire import Decoder, Encoder, RejectedError
 from tests.support.signals import block, configured, rays_of, sweeps_of, turning, white
 

@@ -1,0 +1,149 @@
+"""Publishing, live or lossless."""
+
+import logging
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable, Collection
+
+import zmq
+
+from pipeline.errors import PulsewiseError
+from pipeline.model.pulses import PulseBlock
+from pipeline.model.rays import End, Message
+from pipeline.settings.schema import Transport
+from pipeline.transport.security import secure_publisher
+from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket
+from pipeline.transport.wire import Encoder
+
+log = logging.getLogger(__name__)
+BLOCK_BYTES = 2**20  # larger blocks of pulses are cut
+RAY_BYTES = 2**18  # allowed for in a queue, per ray
+_POLL_MS = 50
+_PARTING_S = 1.5
+
+
+class Publisher(Socket):
+    """Binds. A lossless message waits for `subscribers` subscribers and for all those in `names`.
+
+    `waiting` is called at intervals during any wait, and may raise to end it.
+    """
+
+    def __init__(
+        self,
+        topic: str,
+        settings: Transport,
+        *,
+        subscribers: int = 1,
+        names: Collection[str] = (),
+        waiting: Callable[[], None] = lambda: None,
+    ) -> None:
+        super().__init__(zmq.XPUB, topic, settings)
+        self._encode = Encoder(topic)
+        self._wanted, self._wanted_names = subscribers, {name.encode() for name in names}
+        self._waiting = waiting
+        # ZeroMQ counts messages, and a count cannot safely shrink on a live socket. So the size is what is held.
+        self._socket.sndhwm = max(2, int(settings.queue_mb * 2**20 / (BLOCK_BYTES if topic == "pulses" else RAY_BYTES)))
+        self._subscribers = self._confirmed = self._number = 0
+        self._names: Counter[bytes] = Counter()
+        self._lossless = False
+        self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
+        self._socket.maxmsgsize = 4096  # subscriptions and the handshake are all that comes in
+        self._socket.sndbuf = KERNEL_BUFFER_BYTES
+        self._socket.sndtimeo = _POLL_MS
+        self._last_sequence: int | None = None
+        if self._keys:
+            self._gate = secure_publisher(self._socket, self._keys)
+        try:
+            _refuse_if_served(self.endpoint)
+            self._socket.bind(self.endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except (zmq.ZMQError, OSError) as error:
+            self.close()
+            cause = zmq.strerror(error.errno or 0)
+            raise PulsewiseError(f"cannot publish at {self.endpoint}: {cause}; set transport.{topic}") from None
+
+    def send(self, message: Message, *, lossless: bool = False) -> None:
+        """Arrays are sent without a copy, so they must not be changed afterwards."""
+        if isinstance(message, PulseBlock) and message.iq.nbytes > BLOCK_BYTES and len(message) > 1:
+            step = max(1, BLOCK_BYTES // message.iq[0].nbytes)
+            for start in range(0, len(message), step):
+                self.send(message[start : start + step], lossless=lossless)
+            return
+        self._read_subscriptions(0)
+        if lossless != self._lossless:
+            self._lossless = lossless
+            self._socket.setsockopt(zmq.XPUB_NODROP, int(lossless))
+        if lossless:
+            self.wait_for_subscribers()
+        published_ns = time.time_ns() if isinstance(message, PulseBlock | End) else message.published_ns
+        frames = self._encode(message, lossless=lossless, published_ns=published_ns, number=self._number)
+        self._confirmed = 0
+        while True:
+            try:
+                self._socket.send(frames[0], zmq.SNDMORE)
+                break
+            except zmq.Again:
+                self._waiting()
+                self.wait_for_subscribers()
+        for frame in frames[1:-1]:
+            self._socket.send(frame, zmq.SNDMORE, copy=False)
+        self._socket.send(frames[-1], copy=False)
+        self._number += 1
+        if isinstance(message, PulseBlock):
+            self._last_sequence = message.pulses["sequence"].item(-1)
+
+    def wait_for_subscribers(self, *, announce: bool = False) -> None:
+        self._read_subscriptions(0)
+        started_s = time.monotonic()
+        while self._subscribers < self._wanted or not all(self._names[name] for name in self._wanted_names):
+            if announce and time.monotonic() - started_s > 1:
+                announce = False
+                log.info("waiting for a subscriber at %s, such as `pulsewise run`", self.endpoint)
+            self._waiting()
+            self._read_subscriptions(_POLL_MS)
+
+    def wait_for_confirmation(self) -> None:
+        """After the end of the stream is sent: wait until every named subscriber has all of it."""
+        self._socket.linger = 500
+        while self._confirmed < self._names.total():
+            self._waiting()
+            self._read_subscriptions(_POLL_MS)
+
+    def finish(self, *, lossless: bool = False) -> None:
+        """End the stream; if lossless, so that closing loses nothing."""
+        end = End("stream", self._last_sequence)
+        if lossless:
+            self.send(end, lossless=True)
+            self.wait_for_confirmation()
+            if self._subscribers > self._names.total():
+                self._socket.linger = -1  # the others confirm nothing, so leave only when their queues are empty
+            return
+        # A full queue would shed the end too, so it is offered again for a while.
+        self._socket.linger, deadline_s = 100, time.monotonic() + _PARTING_S
+        self.send(end)
+        while self._confirmed < self._names.total() and time.monotonic() < deadline_s:
+            self._read_subscriptions(4 * _POLL_MS)
+            if not self._confirmed:
+                self.send(end)
+
+    def _read_subscriptions(self, timeout_ms: int) -> None:
+        if timeout_ms:
+            self._socket.poll(timeout_ms)
+        while self._socket.getsockopt(zmq.EVENTS) & int(zmq.POLLIN):  # type: ignore[operator]
+            event = self._socket.recv()
+            change, prefix = {b"\x01": 1, b"\x00": -1}.get(event[:1], 0), event[1:]
+            if self._topic.startswith(prefix):
+                self._subscribers = max(0, self._subscribers + change)
+            elif prefix.startswith(NAME):
+                self._names[prefix.removeprefix(NAME)] += change
+                self._names = +self._names
+            elif prefix == DONE and change > 0:
+                self._confirmed += 1
+
+
+def _refuse_if_served(endpoint: str) -> None:
+    """ZeroMQ would silently take an ipc path away from a publisher that is still running."""
+    if endpoint.startswith("ipc://"):
+        with socket.socket(socket.AF_UNIX) as probe:
+            if probe.connect_ex(endpoint.removeprefix("ipc://")) == 0:
+                raise OSError(zmq.EADDRINUSE, "in use")

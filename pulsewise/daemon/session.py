@@ -1,0 +1,31 @@
+"""A supervisor, with its web address and page, from start to stop."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from consumers.archive.storage import prepare_folder
+from consumers.display.screen import Screen
+from pipeline.settings.schema import Settings
+from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.supervisor import Supervisor
+from pulsewise.daemon.web import serving
+from pulsewise.logs import set_up_logging
+
+log = logging.getLogger(__name__)
+
+
+def supervise(jobs: Sequence[Job], settings: Settings, *, page: bool, quiet: bool = False) -> Supervisor:
+    set_up_logging(settings.log.format, settings.log.level, "supervisor")
+    folder: Path | None = jobs[-1].folder if jobs else None
+    if folder:
+        prepare_folder(folder)
+    supervisor, message = Supervisor(jobs, settings.daemon.hung_s), "ready"
+    with ExitStack() as stack:
+        if settings.http.listen != "off":
+            screen = stack.enter_context(Screen(settings.transport)) if page else None
+            address = stack.enter_context(serving(settings.http.listen, supervisor, screen))
+            message += f"; live page at {address}/" if page else f"; metrics at {address}/metrics"
+        supervisor.run(on_ready=lambda: None if quiet else log.info("%s", message))
+    return supervisor
