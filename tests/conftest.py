@@ -40,3 +40,15 @@ def cli(tmp_path):
     commands = Commands(tmp_path)
     yield commands
     commands.kill_all()
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds a system program, or skips."""
+
+    def find(name):
+        if path := shutil.which(name):
+            return path
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+    return find

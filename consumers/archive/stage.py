@@ -1,7 +1,10 @@
 """The archive stage: final sweeps to files."""
 
+import errno
 import logging
 import math
+import os
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -48,6 +51,7 @@ class Archive:
             return self._add_to_volume(message)
         path = self._folder / cfradial.file_name(message.info)
         with self._reporting(path):
+            self._check_room(message)
             self._stored(store(path, lambda partial: cfradial.write_sweep(message, partial)))
             return [message]
         return []
@@ -66,10 +70,17 @@ class Archive:
             self.flush()
         volume, self._volume = self._volume or OdimVolume(self._folder, sweep.info), None
         with self._reporting(volume.path, volume.partial):
+            self._check_room(sweep)
             volume.add(sweep)
             self._volume = volume
             return [sweep]
         return []
+
+    def _check_room(self, sweep: Sweep) -> None:
+        """HDF5 never closes a file whose write failed, so a disk that stays full would use up our descriptors."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if shutil.disk_usage(self._folder).free < 2**18 + sum(values.nbytes for values in sweep.fields.values()):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def _stored(self, path: Path) -> None:
         self.counts["files_written",] += 1

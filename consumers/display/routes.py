@@ -72,7 +72,6 @@ def _describe(shown: Shown) -> dict[str, Any]:
     return {
         "number": shown.number,
         "radar": info.radar.name,
-        "sweep": str(info.start_ns),
         "mode": info.mode,
         "fixedDeg": info.fixed_angle_deg,
         "timeMs": ray.time_ns // 10**6,

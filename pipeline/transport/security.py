@@ -55,7 +55,7 @@ def secure_publisher(socket: zmq.Socket, folder: Path) -> "ThreadAuthenticator":
     _load(folder / "subscriber.key")
     gate = ThreadAuthenticator(socket.context)
     gate.start()
-    gate.configure_curve(location=folder)
+    gate.configure_curve(domain="pulsewise", location=folder)
     return gate
 
 

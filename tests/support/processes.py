@@ -10,6 +10,7 @@ import urllib.error
 import urllib.request
 from contextlib import ExitStack, suppress
 
+import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -97,3 +98,18 @@ class Commands:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
             process.stdout.close()
+
+
+def stage_process(daemon, name):
+    (child,) = [child for child in psutil.Process(daemon.pid).children() if name in child.cmdline()]
+    return child
+
+
+def all_gone(processes):
+    def gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))

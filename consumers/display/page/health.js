@@ -26,7 +26,7 @@ export class Health {
     const lost = rise(status.pulses_lost, last.pulses_lost), elsewhere = "the stages run elsewhere";
     const busy = Object.entries(status.busy_s).map(([stage, s]) => [stage, Math.round(100 * rise(s, last.busy_s[stage]))]);
     this.latency.add({ p50: 1000 * (status.p50_s ?? NaN), p99: 1000 * (status.p99_s ?? NaN) });
-    this.rate.add({ "": rise(status.shown_pulses, last.shown_pulses) });
+    this.rate.add({ "": rise(status.pulses ?? status.shown_pulses, last.pulses ?? last.shown_pulses) });
     this.loss.add({ "": lost }, status.pulses_lost == null ? elsewhere : undefined);
     this.load.add(Object.fromEntries(busy), busy.length ? undefined : elsewhere);
     this.last = status;

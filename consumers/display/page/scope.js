@@ -116,8 +116,7 @@ export class Scope {
       if (!ray) continue;
       if (ray.paintedBy !== this.paint) Object.assign(ray, { colours: this.paint(ray), paintedBy: this.paint });
       const gate = Math.round((rangeKm[k] - ray.firstKm) / ray.spacingKm);
-      // Rays of earlier sweeps, which may be at another angle, show fainter.
-      if (gate >= 0 && gate < ray.gates) out[k] = ray.colours[gate] & (ray.sweep === this.latest.sweep ? -1 : 0x9fffffff);
+      if (gate >= 0 && gate < ray.gates) out[k] = ray.colours[gate];
     }
     pen.putImageData(image, 0, 0);
     pen.strokeStyle = "#ffffff40";
