@@ -80,7 +80,7 @@ def test_the_squall_line_is_physical():
     assert (s_band.dbz[95].argmax() - later.dbz[95].argmax()) * 250 == pytest.approx(600 * 14, abs=500)
 
 
-@pytest.mark.parametrize("band", PRESETS)
+@pytest.mark.parametrize("band", ["s-band", "c-band", "x-band"])
 def test_uniform_rain_comes_back_and_is_hardly_ever_flagged(band):
     model = replace(PRESETS[band], system_phidp_deg=179)
     legs = [Leg.between(Scan.PPI, angle, 340, 380, model.rate_deg_s) for angle in (0.5, 0.9, 1.3)]
