@@ -19,6 +19,7 @@ from pipeline.transport.wire import Encoder
 log = logging.getLogger(__name__)
 BLOCK_BYTES = 2**20  # larger blocks of pulses are cut
 RAY_BYTES = 2**18  # allowed for in a queue, per ray
+_SMALL_BLOCK_BYTES, _LEARNING_BLOCKS = 2**17, 100
 _POLL_MS = 50
 _PARTING_S = 1.5
 
@@ -42,8 +43,10 @@ class Publisher(Socket):
         self._encode = Encoder(topic)
         self._wanted, self._wanted_names = subscribers, {name.encode() for name in names}
         self._waiting = waiting
-        # ZeroMQ counts messages, and a count cannot safely shrink on a live socket. So the size is what is held.
-        self._socket.sndhwm = max(2, int(settings.queue_mb * 2**20 / (BLOCK_BYTES if topic == "pulses" else RAY_BYTES)))
+        self._queue_bytes = settings.queue_mb * 2**20
+        self._message_bytes = BLOCK_BYTES if topic == "pulses" else RAY_BYTES
+        self._largest_block = _SMALL_BLOCK_BYTES
+        self._size_queue()
         self._subscribers = self._confirmed = self._number = 0
         self._names: Counter[bytes] = Counter()
         self._lossless = False
@@ -64,8 +67,8 @@ class Publisher(Socket):
 
     def send(self, message: Message, *, lossless: bool = False) -> None:
         """Arrays are sent without a copy, so they must not be changed afterwards."""
-        if isinstance(message, PulseBlock) and message.iq.nbytes > BLOCK_BYTES and len(message) > 1:
-            step = max(1, BLOCK_BYTES // message.iq[0].nbytes)
+        if isinstance(message, PulseBlock) and message.iq.nbytes > self._message_bytes and len(message) > 1:
+            step = max(1, self._message_bytes // message.iq[0].nbytes)
             for start in range(0, len(message), step):
                 self.send(message[start : start + step], lossless=lossless)
             return
@@ -91,6 +94,10 @@ class Publisher(Socket):
         self._number += 1
         if isinstance(message, PulseBlock):
             self._last_sequence = message.pulses["sequence"].item(-1)
+            self._largest_block = max(self._largest_block, message.iq.nbytes)
+            if self._number == _LEARNING_BLOCKS and self._largest_block < self._message_bytes:
+                self._message_bytes = self._largest_block  # small blocks, so more of them fit
+                self._size_queue()
 
     def wait_for_subscribers(self, *, announce: bool = False) -> None:
         self._read_subscriptions(0)
@@ -126,6 +133,10 @@ class Publisher(Socket):
             if not self._confirmed:
                 self.send(end)
 
+    def _size_queue(self) -> None:
+        """ZeroMQ counts messages, and that count can grow on a live socket but not safely shrink. So size is held."""
+        self._socket.sndhwm = max(2, int(self._queue_bytes / self._message_bytes))
+
     def _read_subscriptions(self, timeout_ms: int) -> None:
         if timeout_ms:
             self._socket.poll(timeout_ms)
@@ -134,6 +145,7 @@ class Publisher(Socket):
             change, prefix = {b"\x01": 1, b"\x00": -1}.get(event[:1], 0), event[1:]
             if self._topic.startswith(prefix):
                 self._subscribers = max(0, self._subscribers + change)
+                self._size_queue()  # a new connection starts with the count that held at binding
             elif prefix.startswith(NAME):
                 self._names[prefix.removeprefix(NAME)] += change
                 self._names = +self._names
