@@ -1,3 +1,3 @@
-from benchmarks.moments import main
+from benchmarks.moments import stages
 
-main()
+stages()

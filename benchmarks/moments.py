@@ -1,62 +1,77 @@
-"""Pulses to moments on one core, from memory, beside NumPy."""
+"""The stages on one core, from memory."""
 
-import time
-from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from benchmarks.baselines import numpy_moments, numpy_sums
+from benchmarks.timing import best_s, drain, show
+from benchmarks.workload import Workload
 from pipeline.integrate.stage import IntegrateStage
-from pipeline.model.pulses import PulseBlock, blank_pulses
-from pipeline.model.radar import Gates
+from pipeline.integrate.sums import ROWS, add_sums
+from pipeline.model.pulses import PulseBlock
 from pipeline.model.stage import chain
+from pipeline.quality.stage import QualityStage
 from pipeline.settings.load import load_settings
-from producers.simulator.presets import PRESETS
 
-PULSES, GATES, RAYS = 64, 2000, 256  # 524 MB, far larger than the cache
-
-
-def numpy_moments(iq: np.ndarray, noise: float) -> list[np.ndarray]:
-    """The same eight moments in single precision, with the conjugate made once."""
-    h, v = iq[:, 0], iq[:, 1]
-    flat = iq.view(np.float32)
-    squares = np.einsum("pcg,pcg->cg", flat, flat)
-    power_h, power_v = (squares[:, ::2] + squares[:, 1::2]) / len(iq)
-    conjugate = h.conj()
-    lag, cross = (h[1:] * conjugate[:-1]).mean(axis=0), (v * conjugate).mean(axis=0)
-    signal_h, signal_v, coherent = power_h - noise, power_v - noise, np.abs(lag)
-    snr_db = 10 * np.log10(signal_h / noise)
-    return [
-        snr_db + 40,
-        np.angle(lag) * -8,
-        11 * np.sqrt(np.maximum(np.log(signal_h / coherent), 0)),
-        10 * np.log10(signal_h / signal_v),
-        np.angle(cross, deg=True),
-        np.abs(cross) / np.sqrt(signal_h * signal_v),
-        snr_db,
-        coherent / power_h,
-    ]
+STEPS_OFF = ("clutter.filter=off", "noise.source=calibration", "interference.filter=off")
+SAMPLES = 64 * 2000 * 256  # 524 MB, far more than the cache holds
 
 
-def rate(work: Callable[[], object]) -> float:
-    """Million gate-samples a second, the best of five."""
-    times_s = []
-    for _ in range(5):
-        start_s = time.perf_counter()
-        work()
-        times_s.append(time.perf_counter() - start_s)
-    return PULSES * GATES * RAYS / min(times_s) / 1e6
+def in_memory(workload: Workload, samples: int = SAMPLES) -> list[PulseBlock]:
+    """A block a ray, each with samples of its own."""
+    blocks = list(workload.blocks(samples // workload.gates, min(workload.pulses_per_ray, 64)))
+    store = np.array([block.iq for block in blocks])
+    store.flags.writeable = False
+    return [replace(block, iq=iq) for block, iq in zip(blocks, store, strict=True)]
 
 
-def main() -> None:
-    count = PULSES * RAYS
-    iq = np.random.default_rng(0).standard_normal((count, 2, 2 * GATES), np.float32).view(np.complex64)
-    pulses = blank_pulses(count)
-    pulses["sequence"], pulses["prt_s"] = np.arange(count), 1e-3
-    pulses["time_ns"], pulses["azimuth_deg"] = pulses["sequence"] * 10**6, (pulses["sequence"] + 0.5) / PULSES
-    whole = PulseBlock(PRESETS["s-band"].radar, Gates(count=GATES, first_m=100, spacing_m=75), pulses, iq)
-    blocks = [whole[start : start + PULSES] for start in range(0, count, PULSES)]
-    settings = load_settings(assignments=["clutter.filter=off", "noise.source=calibration"])
+def integrate(blocks: list[PulseBlock], *assignments: str) -> None:
+    drain(chain(blocks, IntegrateStage(load_settings(assignments=assignments))))
 
-    ours = rate(lambda: sum(1 for _ in chain(blocks, IntegrateStage(settings))))
-    baseline = rate(lambda: sum(len(numpy_moments(block.iq, 1e-8)) for block in blocks))
-    print(f"pulses to moments: {ours:.0f} million gate-samples/s; NumPy {baseline:.0f}; ratio {ours / baseline:.1f}")
+
+def _kernel(blocks: list[PulseBlock]) -> None:
+    ones, out = np.ones(65, np.float32), np.zeros((ROWS, blocks[0].gates.count), np.float32)
+    for block in blocks:
+        iq = block.iq.view(np.float32)
+        add_sums(iq, iq[0, 0], ones, ones, ones, out)
+
+
+def stages() -> None:
+    """One core, 64 pulses × 2,000 gates a ray, in million gate-samples/s."""
+    blocks, hilly = in_memory(Workload()), in_memory(Workload(impaired=True))
+    rays = list(chain(blocks, IntegrateStage(load_settings())))[:-1]
+    works = {
+        "reading the samples": lambda: drain(block.iq.view(np.int64).max() for block in blocks),
+        "NumPy, lag sums": lambda: drain(numpy_sums(block.iq) for block in blocks),
+        "NumPy, pulses to moments": lambda: drain(numpy_moments(block.iq, 1e-8) for block in blocks),
+        "kernel, lag sums": partial(_kernel, blocks),
+        "pulses to moments, no error bars": partial(integrate, blocks, *STEPS_OFF, "uncertainty.enabled=false"),
+        "pulses to moments": partial(integrate, blocks, *STEPS_OFF),
+        "  with all cleaning steps": partial(integrate, blocks),
+        "  and hills and interference to clean": partial(integrate, hilly),
+        "  and the filter at every gate": partial(integrate, hilly, "clutter.filter=always"),
+        "quality stage, first and final": lambda: drain(chain(rays, QualityStage(load_settings()))),
+    }
+    rates = dict(zip(works, (SAMPLES / 1e6 / time_s for time_s in best_s(*works.values())), strict=True))
+    for name, rate in rates.items():
+        shares = f"{rate / rates['NumPy, pulses to moments']:5.1f} × NumPy {rate / rates['reading the samples']:5.0%} of reading"
+        show(name, f"{rate:5.0f}  {shares}")
+
+
+def scaling() -> None:
+    """Time of pulses to moments for ten times the work."""
+    small = in_memory(Workload(), SAMPLES // 4)
+    larger = {
+        "ten times the rays": Workload(),
+        "ten times the gates": Workload(gates=20_000),
+        "ten times the pulses a ray": Workload(pulses_per_ray=640),
+    }
+    for name, workload in larger.items():
+        large = in_memory(workload, 10 * SAMPLES // 4)
+        for label, assignments in (("", STEPS_OFF), (", all steps", ())):
+            small_s, large_s = best_s(
+                *(partial(integrate, blocks, *assignments) for blocks in (small, large)), repeats=3
+            )
+            show(name + label, f"{large_s / small_s:.1f} ×")

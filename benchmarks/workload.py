@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
 from pipeline.model.radar import Gates
+from pipeline.settings.schema import Simulator
 from producers.simulator.presets import DEFAULT_START_NS, PRESETS
 from producers.simulator.scans import Leg
 from producers.simulator.scenes import SquallLine
@@ -18,11 +19,13 @@ STOCK_PULSES = 1024
 
 
 @cache
-def _stock(gates: int) -> PulseBlock:
+def _stock(gates: int, impaired: bool) -> PulseBlock:
     """Rays through a squall line, with echo in about half of their gates."""
     model = replace(PRESETS["s-band"], gates=Gates(count=gates, first_m=250, spacing_m=300_000 / gates))
-    simulation = Simulation(model, SquallLine(0.107), [Leg(Scan.PPI, 0.5, 270, 15.625, STOCK_PULSES * model.prt_s)])
-    blocks = list(simulation)
+    legs = [Leg(Scan.PPI, 0.5, 270, 15.625, STOCK_PULSES * model.prt_s)]
+    blocks = list(
+        Simulation(model, SquallLine(0.107), legs, extras=Simulator(clutter=impaired, interference=0.003 * impaired))
+    )
     return replace(
         blocks[0], pulses=np.concatenate([b.pulses for b in blocks]), iq=np.concatenate([b.iq for b in blocks])
     )
@@ -36,10 +39,11 @@ class Workload:
     pulses_per_ray: int = 64
     angles_deg: Sequence[float] = (0.5, 0.9, 1.3, 1.8)
     prt_s: float = 1e-3
+    impaired: bool = False
 
     def blocks(self, pulses: int, size: int = 32, first: int = 0) -> Iterator[PulseBlock]:
         """`size` must divide STOCK_PULSES. The samples are views of one stock."""
-        stock, per_sweep = _stock(self.gates), 360 * self.pulses_per_ray
+        stock, per_sweep = _stock(self.gates, self.impaired), 360 * self.pulses_per_ray
         for start in range(first, first + pulses, STOCK_PULSES):
             n = start + np.arange(min(STOCK_PULSES, first + pulses - start))
             records = blank_pulses(len(n))

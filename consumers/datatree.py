@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from consumers.archive.cfradial import PER_RAY, field_attributes, iso_time, sweep_mode
+from consumers.archive.cfradial import PER_RAY, field_attributes, iso_time, prt_mode, sweep_mode
 from pipeline import __version__
 from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.rays import Sweep
@@ -42,8 +42,15 @@ def _dataset(sweep: Sweep, number: int) -> xr.Dataset:
     }
     for column, (name, units, long_name) in PER_RAY.items():
         variables[name] = (dimension, sweep.rays[column], {"units": units, "long_name": long_name})
-    variables |= {"sweep_mode": sweep_mode(sweep), "sweep_number": number, "prt_mode": "fixed", "follow_mode": "none"}
+    variables |= {
+        "sweep_mode": sweep_mode(sweep),
+        "sweep_number": number,
+        "prt_mode": prt_mode(sweep.info.radar),
+        "follow_mode": "none",
+    }
     variables["sweep_fixed_angle"] = sweep.info.fixed_angle_deg
+    if sweep.info.system_phidp_deg is not None:
+        variables["system_phidp"] = sweep.info.system_phidp_deg
     coordinates = {
         "azimuth": variables.pop("azimuth"),
         "elevation": variables.pop("elevation"),

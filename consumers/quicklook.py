@@ -86,7 +86,7 @@ def save_quicklook(
 def _draw_field(axes: Axes, sweep: Sweep, raster: _Raster, name: str) -> None:
     field = FIELDS[name]
     low, high = field.limits
-    if name == "VRADH" and np.isfinite(nyquist_m_s := sweep.rays["nyquist_m_s"].max()):
+    if name == "VRADH" and (nyquist_m_s := np.nan_to_num(sweep.rays["nyquist_m_s"]).max()):
         low, high = -nyquist_m_s, nyquist_m_s
     elif name == "PHIDP" and (sweep.info.phidp_period_deg < 360 or (sweep[name] > 181).any()):
         low, high = 0, sweep.info.phidp_period_deg

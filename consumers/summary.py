@@ -8,7 +8,7 @@ from pipeline.model.rays import Sweep, utc
 
 Lines = list[tuple[str, str]]  # label and text
 
-_POLARIZATIONS = {"hv": "simultaneous H and V", "h": "H only", "v": "V only"}
+_POLARIZATIONS = {"hv": "simultaneous H and V", "h": "H only", "v": "V only", "alternating": "alternating H and V"}
 
 
 def describe_radar(radar: Radar) -> Lines:
@@ -26,7 +26,8 @@ def describe_radar(radar: Radar) -> Lines:
         ("wavelength", known(radar.wavelength_m, " cm", 100)),
         ("beam width", known(radar.beam_width_deg, "°")),
         ("pulse width", known(radar.pulse_width_s, " µs", 1e6)),
-        ("noise", ", ".join(noise[: radar.channels])),
+        ("PRT", radar.prt_scheme or "uniform"),
+        ("noise", ", ".join(noise[: 1 + radar.is_polarimetric])),
         ("noise at 1 km", known(radar.base_dbz_1km, " dBZ")),
     ]
 
@@ -66,6 +67,8 @@ def describe_sweep(sweep: Sweep) -> Lines:
         ("sweep", f"{info.mode} at {info.fixed_angle_deg:g}°, {len(sweep.rays)} rays, {describe_gates(info.gates)}"),
         ("neighbours", ", ".join(f"{other.fixed_angle_deg:g}°" for other in sweep.neighbours) or "none"),
     ]
+    if info.system_phidp_deg is not None:
+        lines.append(("system PHIDP", f"{info.system_phidp_deg:g}°, estimated"))
     for name, values in sweep.fields.items():
         present = values[np.isfinite(values)]
         text = f"{len(present) / values.size:.0%} of gates"

@@ -70,6 +70,10 @@ class StageMetrics:
         if stage == "integrate":
             self._last_pulse = self._gauge("last_pulse_timestamp_seconds", "When a pulse last arrived; 0 before any")
             self._noise = self._gauge("noise_dbm", "Noise power used for the latest ray", "channel")
+        elif stage == "quality":
+            self._system_phidp = self._gauge(
+                "system_phidp_degrees", "PHIDP at the radar, from the latest sweep", "stage"
+            )
 
     def _add_counter(self, name: str, fixed: dict[str, str], label: str, values: tuple[str, ...], text: str) -> None:
         family = Counter(f"pulsewise_{name}", text, [*fixed, *filter(None, [label])], registry=self.registry)
@@ -97,6 +101,8 @@ class StageMetrics:
 
     def finished(self, message: Message) -> None:
         """The archive is done with a ray when its sweep is on disk; the other stages when they pass it on."""
+        if self._stage == "quality" and isinstance(message, Sweep) and message.info.system_phidp_deg is not None:
+            self._system_phidp.labels("quality").set(message.info.system_phidp_deg)
         if not isinstance(message, Sweep if self._stage == "archive" else Ray):
             return
         assert isinstance(message, Ray | Sweep)

@@ -61,7 +61,7 @@ def _pulse_format(path: Path) -> str | None:
 
 
 def scan_events(blocks: Iterable[PulseBlock], settings: Settings, counts: Counts) -> Iterator[Event]:
-    cutter = DwellCutter(settings.rays, counts)
+    cutter = DwellCutter(settings, counts)
     tracker = SweepTracker(settings.rays, settings.integrator.range_gates, counts)
     for block in blocks:
         for dwell in cutter.push(block):
@@ -83,7 +83,10 @@ def describe_pulses(blocks: Iterable[PulseBlock], settings: Settings) -> Lines:
             if not lines:
                 radar = event.radar.overridden(settings.radar, settings.calibration)
                 lines = [*describe_radar(radar), ("start", describe_time(event.pulses[0]["time_ns"]))]
-                lines += [("not stated", f"{key}, so no {', '.join(names)}") for key, names in lacking(radar).items()]
+                lines += [
+                    ("not stated", f"{key}, so no {', '.join(names)}")
+                    for key, names in lacking(radar, settings).items()
+                ]
             if start is not None:
                 prt = f"PRT {event.pulses[0]['prt_s'] * 1e3:.4g} ms"
                 sweeps.append((f"{start.mode} at {start.fixed_angle_deg:g}°, {prt}, {describe_gates(event.gates)}", []))

@@ -7,7 +7,7 @@ from pathlib import Path
 from pipeline.errors import PulsewiseError
 from pipeline.model.rays import Sweep
 from pipeline.quality.assess import assess_volume
-from pipeline.quality.products import with_products
+from pipeline.quality.products import sweep_with_products
 from pipeline.quality.profiles import power_field
 from pipeline.settings.schema import Settings
 from producers.paths import Name, expand, report
@@ -29,7 +29,7 @@ def assessed(sweeps: Sequence[Sweep], settings: Settings) -> list[Sweep]:
         raise PulsewiseError(f"the indexes need DBZH, ZDR, PHIDP and RHOHV in one sweep, and it has {have}")
     if any(sweep.info.radar.beam_width_deg is None for sweep in sweeps):
         raise PulsewiseError("the beam width is not stated; give it with --beam-width or as radar.beam_width_deg")
-    return [with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]
+    return [sweep_with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]
 
 
 def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -> list[Sweep]:

@@ -1,6 +1,6 @@
 """Every check, in the order of the page. Each takes `quick` and gives a table."""
 
-from validation import beam_filling, laws, planning, uncertainty, wsr57
+from validation import beam_filling, cleaning, laws, phase, planning, uncertainty, wsr57
 
 CHECKS = (
     uncertainty.stated_against_seen,
@@ -14,4 +14,10 @@ CHECKS = (
     planning.radar_equation,
     planning.recommendations,
     beam_filling.index_skill,
+    cleaning.clutter_suppression,
+    cleaning.weather_under_clutter,
+    cleaning.noise,
+    cleaning.interference,
+    phase.kdp,
+    phase.pulse_schemes,
 )

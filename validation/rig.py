@@ -13,13 +13,19 @@ from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.load import updated
 from pipeline.settings.schema import Settings
+from producers.simulator import impairments
 from producers.simulator.beam import Echo
 from producers.simulator.voltages import Voltages
 
 NOISE = 1e-8
 PRT_S = 1e-3
 RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, noise_h_dbm=-80, noise_v_dbm=-80, base_dbz_1km=-40)
-PLAIN = {"clutter.filter": "off", "noise.source": "calibration", "calibration.gas_db_per_km": 0}
+PLAIN = {
+    "clutter.filter": "off",
+    "noise.source": "calibration",
+    "interference.filter": "off",
+    "calibration.gas_db_per_km": 0,
+}
 RECTANGULAR = {"integrator.window": "rectangular"}
 
 
@@ -42,23 +48,31 @@ def pulses_of(
     prt_s: float = PRT_S,
     radar: Radar = RADAR,
     seed: int = 0,
+    noise_db: float = 0,
+    scheme: str = "uniform",
+    ratio: str = "2/3",
 ) -> PulseBlock:
-    """The sum of the echoes and of the noise that RADAR states, under a turning antenna."""
+    """The sum of the echoes and of the noise that RADAR states (plus `noise_db`), under a turning antenna."""
     rng = np.random.default_rng(seed)
     geometry = Gates(count=gates, first_m=10_000, spacing_m=spacing_m)
     pulse_width_s = 2 * (pulse_m or spacing_m) / LIGHT_SPEED_M_S
     records = blank_pulses(pulses)
     records["sequence"], records["prt_s"], records["elevation_deg"] = np.arange(pulses), prt_s, 0.5
-    records["time_ns"] = np.rint(records["sequence"] * prt_s * 1e9)
+    records["prt_s"] = prts_s = impairments.prt_sequence(records["sequence"], prt_s, scheme, ratio)
+    records["time_ns"] = np.rint(np.cumsum(prts_s) * 1e9)
     records["azimuth_deg"] = (records["sequence"] + 0.5) / per_degree % 360
-    iq = (rng.standard_normal((pulses, 2, 2 * gates), np.float32) * np.float32(np.sqrt(NOISE / 2))).view(np.complex64)
+    iq = (
+        rng.standard_normal((pulses, 2, 2 * gates), np.float32) * np.float32(np.sqrt(NOISE * 10 ** (noise_db / 10) / 2))
+    ).view(np.complex64)
     for echo in echoes:
         source = Voltages(geometry, radar.wavelength_m or 0, pulse_width_s, rng)
         source.aim(echo)
         source.add(records["prt_s"], iq)
-    return PulseBlock(
-        radar.model_copy(update={"pulse_width_s": pulse_width_s}), geometry, records, iq[:, : radar.channels]
+    radar = impairments.with_scheme(
+        radar.model_copy(update={"pulse_width_s": pulse_width_s}), scheme, radar.system_phidp_deg
     )
+    iq = impairments.alternate(records, iq) if scheme == "alternating" else iq[:, : radar.channels]
+    return PulseBlock(radar, geometry, records, iq)
 
 
 def process(blocks: Iterable[PulseBlock], *changes: Mapping[str, Any]) -> list[Sweep]:
@@ -74,6 +88,7 @@ def moments(block: PulseBlock, *changes: Mapping[str, Any], skip: int = 0) -> di
     """
     sweeps = process([block], PLAIN, *changes)
     fields = {name: np.concatenate([s[name] for s in sweeps])[skip:] for name in [*sweeps[0].fields, "QFLAGS"]}
+    fields["noise"] = np.concatenate([s.rays[["noise_h_dbm", "noise_v_dbm"]].tolist() for s in sweeps])[skip:]
     fields["Z"] = fields["DBZH"] + 40 - 20 * np.log10(sweeps[0].info.gates.range_m / 1000)
     return fields
 

@@ -12,7 +12,7 @@ from consumers.archive.storage import safe_name, time_stamp
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
-from pipeline.model.radar import LIGHT_SPEED_M_S
+from pipeline.model.radar import LIGHT_SPEED_M_S, Radar
 from pipeline.model.rays import RAY, Neighbour, Sweep, SweepInfo, utc
 
 FORMAT_VERSION = 1
@@ -86,6 +86,10 @@ def sweep_mode(sweep: Sweep) -> str:
         return "vertical_pointing" if abs(sweep.info.fixed_angle_deg - 90) < 1 else "pointing"
     azimuth_deg = np.sort(sweep.rays["azimuth_deg"] % 360)
     return "azimuth_surveillance" if np.diff(azimuth_deg, append=azimuth_deg[0] + 360).max() < 31 else "sector"
+
+
+def prt_mode(radar: Radar) -> str:
+    return radar.prt_scheme if radar.prt_scheme in ("staggered", "dual") else "fixed"
 
 
 def _read(file: netCDF4.Dataset) -> Sweep:
@@ -165,8 +169,11 @@ def _write_instrument(file: netCDF4.Dataset, sweep: Sweep) -> None:
     }
     for name, (value, units) in position.items():
         _put(file, name, np.float64(np.nan if value is None else value), units=units, standard_name=name)
-    polarization = {"h": "horizontal", "v": "vertical", "hv": "hv_sim"}[radar.polarization]
+    polarization = {"h": "horizontal", "v": "vertical", "hv": "hv_sim", "alternating": "hv_alt"}[radar.polarization]
     _put(file, "polarization_mode", _text(polarization)[None], "sweep", "string_length", **_INSTRUMENT)
+    _put(file, "prt_mode", _text(prt_mode(radar))[None], "sweep", "string_length", **_INSTRUMENT)
+    if sweep.info.system_phidp_deg is not None:
+        _put(file, "system_phidp", np.float32(sweep.info.system_phidp_deg), units="degrees", long_name="estimated")
     if radar.wavelength_m:
         file.createDimension("frequency", 1)
         frequency_hz = np.array([LIGHT_SPEED_M_S / radar.wavelength_m], np.float32)

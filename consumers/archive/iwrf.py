@@ -7,11 +7,16 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from pipeline.model import iwrf
-from pipeline.model.pulses import Marker, PulseBlock, Scan
+from pipeline.model.pulses import Marker, PulseBlock, Scan, Sent
 
 _SCAN_MODES = np.zeros(256, np.int32)
 _SCAN_MODES[[Scan.PPI, Scan.RHI, Scan.STILL]] = 8, 3, 12
-_MODES = {"hv": (5, 4, 3), "h": (1, 1, 1), "v": (10, 2, 0)}  # xmit_rcv_mode, pol_mode, hv_flag
+_MODES = {
+    "hv": (5, 4, 3),
+    "h": (1, 1, 1),
+    "v": (10, 2, 0),
+    "alternating": (2, 3, 1),
+}  # xmit_rcv_mode, pol_mode, hv_flag
 
 
 class IwrfEncoder:
@@ -21,12 +26,21 @@ class IwrfEncoder:
         self._origin = origin
         self._described: tuple[object, ...] | None = None
         self._counter = 0
+        self._prts_s: list[float] = []
 
     def __call__(self, block: PulseBlock) -> bytes:
-        state = (block.radar, block.gates, block.stream)
+        state: tuple[object, ...] = (block.radar, block.gates, block.stream, _is_phased(block), self._prf_mode(block))
         head = b"" if state == self._described else self._metadata(block)
         self._described = state
         return head + self._pulses(block)
+
+    def _prf_mode(self, block: PulseBlock) -> int:
+        """2, 3 and 4 stand for staggering by 2/3, 3/4 and 4/5, which shows once two pulses have come."""
+        if block.radar.prt_scheme != "staggered":
+            return 6 if block.radar.prt_scheme == "dual" else 1
+        self._prts_s = [*self._prts_s, *block.pulses["prt_s"][-2:].tolist()][-2:]
+        short_s, long_s = min(self._prts_s), max(self._prts_s)
+        return min(max(round(short_s / (long_s - short_s)), 2), 4) if 0 < short_s < long_s < 1e3 else 2
 
     def _packets(self, kind: int, times_ns: np.ndarray, payload_bytes: int = 0, /, **values: Any) -> np.ndarray:
         layout = iwrf.LAYOUTS[kind]
@@ -71,8 +85,8 @@ class IwrfEncoder:
                 time_ns,
                 xmit_rcv_mode=_MODES[radar.polarization][0],
                 pol_mode=_MODES[radar.polarization][1],
-                xmit_phase_mode=1,
-                prf_mode=1,
+                xmit_phase_mode=2 if _is_phased(block) else 1,
+                prf_mode=self._prf_mode(block),
                 prt_usec=block.pulses["prt_s"][0] * 1e6,
                 pulse_width_us=radar.pulse_width_s and radar.pulse_width_s * 1e6,
                 start_range_m=block.gates.first_m,
@@ -82,6 +96,7 @@ class IwrfEncoder:
                 iwrf.CALIBRATION,
                 time_ns,
                 zdr_correction_db=radar.zdr_offset_db or 0,
+                phidp_rot_deg=radar.system_phidp_deg,
                 dbz_correction=radar.dbz_offset_db or 0,
                 **{f"base_dbz_1km_{first}c": radar.base_dbz_1km},
                 **levels,
@@ -114,9 +129,10 @@ class IwrfEncoder:
             n_gates=gates.count,
             n_channels=radar.channels,
             iq_encoding=iwrf.SCALED_SI16 if scaled else iwrf.FL32,
-            hv_flag=_MODES[radar.polarization][2],
+            hv_flag=np.where(pulses["sent"] == Sent.V, 0, _MODES[radar.polarization][2]),
             antenna_transition=pulses["markers"] & int(Marker.BETWEEN_SWEEPS) > 0,
-            phase_cohered=1,
+            phase_cohered=not _is_phased(block),
+            burst_arg=pulses["phase_deg"][:, None],
             n_data=2 * radar.channels * gates.count,
             iq_offset=[2 * channel * gates.count * (channel < radar.channels) for channel in range(4)],
             scale=pulses["scale"] if scaled else 1,
@@ -125,3 +141,7 @@ class IwrfEncoder:
             event_flags=pulses["markers"] & 15,
         )
         return np.concatenate([headers.view(np.uint8).reshape(len(block), -1), samples], axis=1).tobytes()
+
+
+def _is_phased(block: PulseBlock) -> bool:
+    return bool(block.pulses["phase_deg"].any())

@@ -111,7 +111,7 @@ def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
         rstart=(gates.first_m - gates.spacing_m / 2) / 1000,
         a1gate=int(np.flatnonzero(rows == times_ns.argmin())[0]),
     )
-    nyquist_m_s = float(sweep.rays["nyquist_m_s"].min())
+    nyquist_m_s = float(np.nan_to_num(sweep.rays["nyquist_m_s"]).max())
     _set(
         group,
         "how",
@@ -119,7 +119,7 @@ def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
         stopazA=(angles + spacing_deg / 2) % 360,
         elangles=np.where(scanned, rays["elevation_deg"], info.fixed_angle_deg).astype(float),
         **dict.fromkeys(("startazT", "stopazT"), np.where(scanned, rays["time_ns"], times_ns.max()) * 1e-9),
-        NI=nyquist_m_s if np.isfinite(nyquist_m_s) else None,
+        NI=nyquist_m_s or None,
         pulsewidth=info.radar.pulse_width_s and info.radar.pulse_width_s * 1e6,
         pulsewise_settings=json.dumps(info.settings),
         pulsewise_neighbours=json.dumps([other.model_dump() for other in sweep.neighbours]),

@@ -1,5 +1,7 @@
 """The range averager and the recursive time integrator."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipeline.integrate import window
@@ -11,20 +13,31 @@ from pipeline.scan.continuity import GAP
 from pipeline.scan.dwells import Dwell
 
 TAIL_RATIO = 10.0  # the old state is "far above" the ray's own pulses from here on
-_SMALL_PIECE = 6  # pulses; below this, joining pieces is cheaper than a kernel call for each
 
 _MISSING_PULSES, _TAIL, _SATURATED = int(Flag.MISSING_PULSES), int(Flag.INTEGRATOR_TAIL), int(Flag.SATURATED)
 
 
+class Weights(NamedTuple):
+    scale: np.ndarray  # led by that of the pulse before
+    pulse: np.ndarray
+    pair: np.ndarray
+    decay: float  # of the old state
+    lost: bool
+
+
 class Integrator:
-    """The weighted sums of one sweep. Both steps are linear, so range is averaged once per dwell, not per pulse."""
+    """The weighted sums of one sweep. Both steps are linear, so range is averaged once per dwell, not per pulse.
+
+    `gather` fills `own` and `gate_flags` from a dwell; cleaning steps may then change them; `commit` takes them in.
+    """
 
     def __init__(self, gates: int, cell: int) -> None:
         self._cell = cell
         self.sums = np.zeros((ROWS, gates // cell), np.float32)
         self.own = np.empty((ROWS, gates), np.float32)
+        self.gate_flags = np.zeros(gates, np.uint16)
+        self.before: np.ndarray | None = None  # H of the last pulse
         self._pointing = np.zeros(5)
-        self._before: np.ndarray | None = None
         self._first_ns = 0
 
     def total_weight(self) -> float:
@@ -36,37 +49,51 @@ class Integrator:
         _, azimuth_deg, elevation_deg, time_s, _ = self._pointing.tolist()
         return self._first_ns + round(time_s * 1e9), azimuth_deg, elevation_deg
 
-    def update(self, dwell: Dwell, beta: float, saturation: float) -> tuple[np.ndarray, np.ndarray, float]:
-        """Take in a dwell, with β = 0 for the rectangular window. Returns flags, weights and the old state's decay."""
-        pieces = dwell.pieces
-        if len(pieces) > 2 and len(pieces) * _SMALL_PIECE > len(dwell.pulses):
-            pieces = [np.concatenate(pieces)]
-            pieces[0].flags.writeable = False
-        before = self._before
-        if before is None or dwell.opens >= GAP:
+    def gather(self, dwell: Dwell, beta: float) -> Weights:
+        """With β = 0 for the rectangular window."""
+        before = self.before
+        if before is None or dwell.opens >= GAP or before.dtype != dwell.pieces[0].dtype:
             self._pointing[:] = 0
-            before = pieces[0][0, 0]
-        first_ns = int(dwell.pulses[0]["time_ns"])
+            before = dwell.pieces[0][0, 0]
+        first_ns = dwell.pulses["time_ns"].item(0)
         since_s, self._first_ns = (first_ns - self._first_ns) * 1e-9, first_ns
-        scale, weight, pair_weight, decay, lost = window.weigh(dwell.pulses, beta, since_s, self._pointing)
+        weights = Weights(*window.weigh(dwell.pulses, beta, since_s, self._pointing))
 
-        flags = np.zeros(self.sums.shape[1], np.uint16)
+        self.gate_flags = np.zeros(len(self.gate_flags), np.uint16)
         self.own.fill(0)
         at = 0
-        for piece in pieces:
-            arguments = (piece, before, scale[at:], weight[at:], pair_weight[at:], self.own)
+        for piece in dwell.pieces:
+            arguments = (piece, before, weights.scale[at:], weights.pulse[at:], weights.pair[at:], self.own)
             if not add_sums(*arguments):
-                left_out = add_usable_sums(*arguments)[: len(flags) * self._cell]
-                flags[left_out.reshape(-1, self._cell).any(axis=1)] = _MISSING_PULSES
+                self.gate_flags[add_usable_sums(*arguments) > 0] = _MISSING_PULSES
             before, at = piece[-1, 0], at + len(piece)
-        self._before = before
-        own = self.own if self._cell == 1 else _average_range(self.own, self._cell)
-        _advance(self.sums, own, decay, saturation, _MISSING_PULSES if lost or dwell.incomplete else 0, flags)
-        return flags, weight, decay
+        self.before = before
+        return weights
+
+    def commit(self, dwell: Dwell, weights: Weights, saturation: float) -> np.ndarray:
+        """Returns the flags of the cells."""
+        own, flags = self.own, self.gate_flags
+        if self._cell > 1:
+            own, flags = average_range(own, self._cell), _join_flags(flags, self._cell)
+        _advance(
+            self.sums, own, weights.decay, saturation, _MISSING_PULSES if weights.lost or dwell.incomplete else 0, flags
+        )
+        return flags
+
+
+def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> np.ndarray:
+    """The sums of scaled float32 samples on their own, with no pair across their start."""
+    out = np.zeros((ROWS, samples.shape[2] // 2), np.float32)
+    pairs, samples = pair_weight.copy(), samples.view()
+    pairs[0], samples.flags.writeable = 0, False
+    arguments = (samples, samples[0, 0], np.ones(len(samples) + 1, np.float32), weight, pairs, out)
+    if not add_sums(*arguments):
+        add_usable_sums(*arguments)
+    return out
 
 
 @kernel
-def _average_range(sums: np.ndarray, cell: int) -> np.ndarray:
+def average_range(sums: np.ndarray, cell: int) -> np.ndarray:
     """Weights add up with the products, so dividing by them later gives the plain mean of the cell."""
     out = np.zeros((len(sums), sums.shape[1] // cell), np.float32)
     for row in range(len(sums)):
@@ -75,6 +102,14 @@ def _average_range(sums: np.ndarray, cell: int) -> np.ndarray:
             for k in range(g * cell, (g + 1) * cell):
                 total = max(total, sums[row, k]) if row == PEAK else total + sums[row, k]
             out[row, g] = total
+    return out
+
+
+@kernel
+def _join_flags(flags: np.ndarray, cell: int) -> np.ndarray:
+    out = np.zeros(len(flags) // cell, np.uint16)
+    for g in range(len(out) * cell):
+        out[g // cell] |= flags[g]
     return out
 
 

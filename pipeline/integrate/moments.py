@@ -26,7 +26,7 @@ class Estimator:
         self.gas_db_per_km = typical_gas_db_per_km(radar.wavelength_m) if gas_db_per_km is None else gas_db_per_km
         range_km = np.where(gates.range_m > 0, gates.range_m / 1000, np.nan)
         constant_db = (radar.base_dbz_1km or 0) - (radar.noise_h_dbm or 0) + (radar.dbz_offset_db or 0)
-        self._range_db = (constant_db + 20 * np.log10(range_km) + self.gas_db_per_km * range_km).astype(np.float32)
+        self.range_db = (constant_db + 20 * np.log10(range_km) + self.gas_db_per_km * range_km).astype(np.float32)
         offsets = (radar.zdr_offset_db or 0, radar.phidp_offset_deg or 0)
         limits_db = (settings.censor.snr_db, max(settings.censor.snr_db, settings.censor.low_snr_db))
         signs = [-1 if flip else 1 for flip in (radar.flip_velocity, radar.flip_phidp)]
@@ -36,7 +36,7 @@ class Estimator:
         self, sums: np.ndarray, noise: tuple[float, float], nyquist_m_s: float, flags: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """A row for each of NAMES, of which the moments are filled; and the SNR of H and V as ratios."""
-        return _moments(sums, *noise, nyquist_m_s, self._range_db, self._constants, flags)
+        return _moments(sums, *noise, nyquist_m_s, self.range_db, self._constants, flags)
 
 
 @kernel

@@ -3,6 +3,8 @@
 import logging
 from collections import Counter
 
+from pipeline.cleaning.noise import NoiseEstimator
+from pipeline.errors import UnsupportedError
 from pipeline.integrate.sweep import SweepProcessor
 from pipeline.integrate.values import lacking
 from pipeline.model.pulses import PulseBlock
@@ -21,10 +23,12 @@ class IntegrateStage:
     def __init__(self, settings: Settings) -> None:
         self.counts: Counts = Counter()
         self._settings = settings
-        self._cutter = DwellCutter(settings.rays, self.counts)
+        self._cutter = DwellCutter(settings, self.counts)
         self._tracker = SweepTracker(settings.rays, settings.integrator.range_gates, self.counts)
         self._start: SweepStart | None = None
         self._sweep: SweepProcessor | None = None
+        source = settings.noise.source
+        self._noise = None if source == "calibration" else NoiseEstimator(cautious=source == "auto")
         self._told: set[str] = set()
 
     def push(self, message: Message) -> list[Message]:
@@ -50,10 +54,15 @@ class IntegrateStage:
         for event in events:
             if isinstance(event, Dwell):
                 if self._start is not None:
-                    self._sweep, self._start = SweepProcessor(self._start, event, self._settings), None
+                    if self._noise and self._start.number == 0:
+                        self._noise.forget()  # volumes then stand alone, and can be processed apart
+                    self._sweep, self._start = SweepProcessor(self._start, event, self._settings, self._noise), None
                     self._tell_what_is_missing(self._sweep.info.radar)
                 assert self._sweep is not None
-                results.append(self._sweep.ray(event))
+                if ray := self._sweep.ray(event):
+                    results.append(ray)
+                else:
+                    self.counts["pulses_skipped", "short_dwell"] += len(event.pulses)
             elif isinstance(event, SweepStart):
                 self._start = event
             else:
@@ -61,7 +70,9 @@ class IntegrateStage:
         return results
 
     def _tell_what_is_missing(self, radar: Radar) -> None:
-        for setting, names in lacking(radar).items():
+        if radar.polarization == "alternating" and radar.prt_scheme in ("staggered", "dual"):
+            raise UnsupportedError("alternating H/V transmission with two PRTs is not supported")
+        for setting, names in lacking(radar, self._settings).items():
             if setting not in self._told:
                 self._told.add(setting)
                 log.warning("no %s: the pulses do not state %s; give it as a setting", ", ".join(names), setting)

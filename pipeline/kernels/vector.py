@@ -30,15 +30,15 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
-_bits = _reinterpret(types.float32, types.int32)
-_from_bits = _reinterpret(types.int32, types.float32)
+bits_of = _reinterpret(types.float32, types.int32)
+from_bits = _reinterpret(types.int32, types.float32)
 
 
 @inline
 def log(x: float) -> float:
     """Natural logarithm; NaN unless x is positive and finite."""
-    exponent = i32(i32(_bits(x) - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa in [√½, √2)
-    mantissa = _from_bits(i32(_bits(x) - i32(exponent << i32(23))))
+    exponent = i32(i32(bits_of(x) - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa in [√½, √2)
+    mantissa = from_bits(i32(bits_of(x) - i32(exponent << i32(23))))
     s = (mantissa - ONE) / (mantissa + ONE)
     q = s * s
     series = f32(2) * s * (ONE + q * (f32(1 / 3) + q * (f32(1 / 5) + q * f32(1 / 7))))
@@ -98,4 +98,4 @@ def exp(x: float) -> float:
     r = held - doublings * f32(0.693359375) + doublings * f32(2.12194440e-4)  # ln 2 in two parts
     tail = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
     series = ONE + r * (ONE + r * (f32(0.5) + r * (f32(1 / 6) + r * tail)))
-    return series * _from_bits(i32(i32(i32(doublings) + i32(127)) << i32(23))) if x == x else NAN
+    return series * from_bits(i32(i32(i32(doublings) + i32(127)) << i32(23))) if x == x else NAN

@@ -24,6 +24,7 @@ FIELDS = {
     "SNRH": FieldInfo("Signal-to-noise ratio", "dB", "signal_noise_ratio_h", "viridis", (0, 70)),
     "SQIH": FieldInfo("Signal quality index", "1", "signal_quality_index_h", "viridis", (0, 1)),
     "DBTH": FieldInfo("Reflectivity with clutter", "dBZ", "radar_total_power_h", "ChaseSpectral", (-10, 65)),
+    "CCORH": FieldInfo("Clutter correction", "dB", "clutter_correction_h", "magma", (-50, 0)),
     "KDP": FieldInfo(
         "Specific differential phase", "degrees/km", "radar_specific_differential_phase_hv", "turbo", (-2, 8)
     ),

@@ -60,6 +60,7 @@ LAYOUTS = {
         base_dbz_1km_hc=(148, "<f4"),
         base_dbz_1km_vc=(156, "<f4"),
         zdr_correction_db=(212, "<f4"),
+        phidp_rot_deg=(224, "<f4"),
         dbz_correction=(280, "<f4"),
     ),
     EVENT: _packet(
@@ -97,6 +98,7 @@ LAYOUTS = {
         start_range_m=(216, "<f4"),
         gate_spacing_m=(220, "<f4"),
         event_flags=(224, "<i4"),
+        tx_phase_deg=(232, "<f4"),
     ),
     STATUS: _packet(128, xml_len=(56, "<i4")),
     RVP8_INFO: _packet(2048, f_saturation_dbm=(200, "<f4")),

@@ -21,7 +21,10 @@ PULSE = np.dtype(
         ("volume", "<i4"),
         ("markers", "u1"),
         ("scan", "u1"),
-        ("spare", "u1", 10),
+        ("sent", "u1"),
+        ("spare_byte", "u1"),
+        ("phase_deg", "<f4"),
+        ("spare", "<u4"),
     ]
 )
 
@@ -39,6 +42,13 @@ class Scan(IntEnum):
     PPI = 1
     RHI = 2
     STILL = 3
+
+
+class Sent(IntEnum):
+    """The polarisation of one pulse of an alternating radar."""
+
+    H = 1
+    V = 2
 
 
 def blank_pulses(count: int) -> np.ndarray:

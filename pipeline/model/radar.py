@@ -27,6 +27,9 @@ class Site(Record):
     wavelength_m: float | None = Field(None, ge=0.001, le=1, description="Needed for VRADH and WRADH")
     beam_width_deg: float | None = Field(None, ge=0.05, le=20, description="One-way 3 dB width; needed for NBF_*")
     pulse_width_s: float | None = Field(None, ge=1e-9, le=1e-3, description="After compression, if any")
+    prt_scheme: Literal["uniform", "staggered", "dual"] | None = Field(
+        None, description="uniform, staggered or dual (PRF), if the pulses do not say"
+    )
 
 
 class Calibration(Record):
@@ -38,19 +41,26 @@ class Calibration(Record):
     dbz_offset_db: Offset | None = Field(None, description="Added to DBZH")
     zdr_offset_db: Offset | None = Field(None, description="Added to ZDR")
     phidp_offset_deg: float | None = Field(None, ge=-360, le=360, description="Added to PHIDP")
+    system_phidp_deg: float | None = Field(
+        None, ge=-360, le=360, description="PHIDP at the radar; gives alternating H/V its full Nyquist interval"
+    )
     saturation_dbm: Level | None = Field(None, description="A sample this strong sets the saturated flag")
 
 
 class Radar(Calibration, Site):
     """A site and its calibration. Give what is known; each field that it allows is computed."""
 
-    polarization: Literal["hv", "h", "v"] = "hv"
+    polarization: Literal["hv", "h", "v", "alternating"] = "hv"
     flip_velocity: bool = False  # the samples give the opposite sign to ours
     flip_phidp: bool = False
 
     @property
     def channels(self) -> int:
         return 2 if self.polarization == "hv" else 1
+
+    @property
+    def is_polarimetric(self) -> bool:
+        return self.polarization in ("hv", "alternating")
 
     def overridden(self, *layers: Record) -> "Radar":
         """A copy in which whatever the layers state wins."""

@@ -48,6 +48,7 @@ class SweepInfo(Record):
     number: int = Field(ge=0, lt=2**31)  # within the volume
     volume: int = Field(ge=0, lt=2**31)
     phidp_period_deg: float = Field(360, ge=90, le=360)
+    system_phidp_deg: float | None = None  # estimated, for a final sweep
     settings: dict[str, str | int | float | bool] = Field(default_factory=dict)
 
 

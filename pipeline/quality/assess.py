@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.rays import Neighbour, Sweep, SweepInfo
 from pipeline.quality.indexes import INDEXES, Side, add_curvature, gradients, indexes
 from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, Look, candidates
@@ -88,12 +89,13 @@ def assess_volume(sweeps: Sequence[Sweep], settings: Quality) -> list[Sweep]:
 
 def _hold(sweep: Sweep, settings: Quality) -> HeldSweep:
     smooth = Smoother(sweep.info, sweep.fields, settings)
+    arrays = sweep.fields | {FLAGS_FIELD: sweep.flags}
     looks = [
         Look.of(
             sweep.info,
             azimuth,
             elevation,
-            smooth({name: values[k] for name, values in sweep.fields.items()}.__getitem__),
+            smooth({name: values[k] for name, values in arrays.items()}.__getitem__),
         )
         for k, (azimuth, elevation) in enumerate(sweep.rays[["azimuth_deg", "elevation_deg"]].tolist())
     ]

@@ -15,6 +15,7 @@ from pipeline.quality.profiles import PHI_DP, Z_DR, Z_H, Z_HV
 INDEXES = ("NBF_DZDR", "NBF_DPHIDP", "NBF_RHOHV")
 _ZDR, _PHIDP, _RHOHV = int(Flag.NBF_ZDR), int(Flag.NBF_PHIDP), int(Flag.NBF_RHOHV)
 _NO_ELEVATION = int(Flag.NO_ELEVATION_GRADIENT)
+_CLUTTER = int(Flag.CLUTTER)
 INDEX_FLAGS = _ZDR | _PHIDP | _RHOHV | _NO_ELEVATION
 
 
@@ -83,7 +84,7 @@ def indexes(
         for g in range(gates):
             first, second = along_a[g] * along_b[g], across_a[g] * across_b[g]
             dot = second if np.isnan(first) else first if np.isnan(second) else first + second
-            target[g] = NAN if np.isnan(power[g]) else dot
+            target[g] = NAN if np.isnan(power[g]) | (flags[g] & _CLUTTER > 0) else dot
     d_zdr, d_phidp, factor, across_z = out[0], out[1], out[2], across[Z_H]
     for g in range(gates):
         d_zdr[g] *= f32(0.02) * square  # ΔZDR = 0.02 Ω² ∇Z_H·∇ZDR

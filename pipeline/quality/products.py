@@ -1,25 +1,38 @@
 """Fields that are derived from the moments and their flags."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from pipeline.model.rays import Ray, Sweep
+from pipeline.model.rays import Ray, Sweep, SweepInfo
+from pipeline.quality.kdp import kdp_field, system_phidp_deg
 from pipeline.quality.rain import rain_fields
 from pipeline.settings.schema import Settings
 
-R = TypeVar("R", bound=Ray | Sweep)
+
+def ray_with_products(ray: Ray, settings: Settings) -> Ray:
+    added = _products(dict(zip(ray.names, ray.values, strict=True)), ray.flags, ray.sweep, settings)
+    if not added:
+        return ray
+    return replace(ray, names=(*ray.names, *added), values=np.vstack([ray.values, *added.values()]))
 
 
-def with_products(result: R, settings: Settings) -> R:
-    if not settings.rain.enabled:
-        return result
-    if isinstance(result, Ray):
-        fields = dict(zip(result.names, result.values, strict=True))
-        fields |= rain_fields(fields, result.flags, result.sweep.radar.wavelength_m, settings.rain)
-        return replace(result, names=tuple(fields), values=np.array(list(fields.values())))
-    assert isinstance(result, Sweep)
-    added = rain_fields(result.fields, result.flags, result.info.radar.wavelength_m, settings.rain)
-    info = result.info.model_copy(update={"settings": result.info.settings | settings.flat("rain")})
-    return replace(result, info=info, fields=result.fields | added)
+def sweep_with_products(sweep: Sweep, settings: Settings) -> Sweep:
+    used = settings.flat("kdp", "rain") if settings.rain.enabled else settings.flat("kdp")
+    offset_deg = system_phidp_deg(sweep.fields, sweep.flags, sweep.info) if _has_phase(sweep.fields) else None
+    info = sweep.info.model_copy(update={"settings": sweep.info.settings | used, "system_phidp_deg": offset_deg})
+    return replace(sweep, info=info, fields=sweep.fields | _products(sweep.fields, sweep.flags, info, settings))
+
+
+def _has_phase(fields: Mapping[str, np.ndarray]) -> bool:
+    return "PHIDP" in fields and "RHOHV" in fields
+
+
+def _products(
+    fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, settings: Settings
+) -> dict[str, np.ndarray]:
+    """A volume's own KDP is left as it is."""
+    wanted = settings.kdp.enabled and _has_phase(fields) and "KDP" not in fields
+    kdp = {"KDP": kdp_field(fields, flags, info, settings.kdp)} if wanted else {}
+    return kdp | rain_fields(fields, flags, info.radar.wavelength_m, settings.rain)

@@ -7,10 +7,12 @@ import numpy as np
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.running import half_window, running_sums
 from pipeline.kernels.vector import NAN, ONE, ZERO, decibels, f32, phase_deg, phasor
+from pipeline.model.fields import FLAGS_FIELD, Flag
 from pipeline.model.rays import SweepInfo
 from pipeline.settings.schema import Quality
 
 Z_H, Z_DR, Z_HV, PHI_DP = range(4)  # rows of a profile
+_CLUTTER = int(Flag.CLUTTER)
 COHERENCE_M = 2000.0
 
 
@@ -42,7 +44,7 @@ class Smoother:
     def __call__(self, field: Callable[[str], np.ndarray]) -> np.ndarray:
         """The (4, gate) profile of one ray, NaN where under half of the window is usable."""
         z, zdr, phidp, rhohv, snr = (np.array(field(name), np.float32) for name in self._names)
-        return _profile(z, zdr, phidp, rhohv, snr, *self._options)
+        return _profile(z, zdr, phidp, rhohv, snr, np.array(field(FLAGS_FIELD)), *self._options)
 
 
 @kernel
@@ -52,6 +54,7 @@ def _profile(
     phidp: np.ndarray,
     rhohv: np.ndarray,
     snr: np.ndarray,
+    flags: np.ndarray,
     min_snr_db: float,
     min_coherence: float,
     period_deg: float,
@@ -65,7 +68,8 @@ def _profile(
         z_hv[g] = z[g] - f32(0.5) * zdr[g] + decibels(rhohv[g])
     # RHOHV is never a reason to mask: that would remove the very gates to be flagged.
     for g in range(gates):
-        count[g] = ONE if (abs(z_hv[g] + phidp[g]) < f32(1e6)) & (snr[g] >= f32(min_snr_db)) else ZERO
+        weather = (snr[g] >= f32(min_snr_db)) & (flags[g] & _CLUTTER == 0)
+        count[g] = ONE if weather & (abs(z_hv[g] + phidp[g]) < f32(1e6)) else ZERO
     for g in range(gates):
         c, s = phasor(phidp[g] * f32(1 / period_deg))
         cosine[g], sine[g] = (c if count[g] else ZERO), (s if count[g] else ZERO)

@@ -14,7 +14,7 @@ from pipeline.model.stage import Counts
 from pipeline.quality.assess import Assessor, can_assess, with_settings
 from pipeline.quality.indexes import INDEXES
 from pipeline.quality.neighbours import HeldSweep, Look
-from pipeline.quality.products import with_products
+from pipeline.quality.products import ray_with_products, sweep_with_products
 from pipeline.quality.profiles import Smoother, power_field
 from pipeline.quality.volume import VolumeStore
 from pipeline.scan.sweeps import MAX_SWEEP_GATES
@@ -40,9 +40,7 @@ class QualityStage:
         return self._with_products(self._push_ray(message) if isinstance(message, Ray) else self._push_mark(message))
 
     def _with_products(self, results: list[Message]) -> list[Message]:
-        return [
-            with_products(result, self._settings) if isinstance(result, Ray | Sweep) else result for result in results
-        ]
+        return [sweep_with_products(one, self._settings) if isinstance(one, Sweep) else one for one in results]
 
     def _push_mark(self, message: Message) -> list[Message]:
         if not isinstance(message, End):
@@ -85,7 +83,7 @@ class QualityStage:
         for name, count in zip(FLAG_MASKS, flagged, strict=True):
             if count:
                 self.counts["gates_flagged", name] += count
-        return [ray]
+        return [ray_with_products(ray, self._settings)]
 
     def _close_sweep(self) -> list[Message]:
         if self._open is None:

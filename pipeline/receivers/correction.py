@@ -50,6 +50,9 @@ class LawCorrection:
         """`snr` and `basis` are the square law's. The bias is removed first, then the noise."""
         with np.errstate(all="ignore"):
             change_h, change_v = 10 * np.log10((self._powers / np.array(noise)[:, None] - 1) / snr)
+            filtered = flags & int(Flag.CLUTTER) > 0  # only square-law sums can be made good after the filter
+            change_h[filtered] = change_v[filtered] = 0
+            square_sd_db = values[[DBZH_SD, ZDR_SD]]
             values[DBZH] += change_h
             values[ZDR] += change_h - change_v
 
@@ -59,8 +62,9 @@ class LawCorrection:
             values[DBZH_SD] = np.sqrt(law_sd_db(*arguments) ** 2 + extra[0]) + 0 * values[DBZH]
             zdr_sd_db = law_sd_db(*arguments, snr[1], basis[POOLED_RHOHV])
             values[ZDR_SD] = np.sqrt(zdr_sd_db**2 + extra.sum(axis=0)) + 0 * values[ZDR]
+            values[DBZH_SD, filtered], values[ZDR_SD, filtered] = square_sd_db[:, filtered]
 
-            flags[self._biased(basis[SIGNAL_SHARE]) & np.isfinite(values[DBZH])] |= int(Flag.RANGE_GRADIENT)
+            flags[self._biased(basis[SIGNAL_SHARE]) & np.isfinite(values[DBZH]) & ~filtered] |= int(Flag.RANGE_GRADIENT)
         flags[self._receiver.saturated()] |= int(Flag.SATURATED)
 
     def _biased(self, signal_share: np.ndarray) -> np.ndarray:

@@ -23,27 +23,30 @@ PRT_TOLERANCE = 0.005
 
 # An admitted pulse.
 TRACKED = np.dtype(
-    [
+    align=True,
+    dtype=[
         ("time_ns", "i8"),
         ("published_ns", "i8"),
         ("step", "i8"),  # pulse periods since the last admitted pulse
         ("angle_deg", "f8", 2),  # azimuth, elevation
         ("prt_s", "f8"),
         ("scale", "f4"),
+        ("phase_deg", "f4"),
         ("fixed_angle_deg", "f4"),
         ("volume", "i4"),
         ("scan", "u1"),
+        ("sent", "u1"),
         ("opens", "u1"),  # the edge before it
         ("closes", "u1"),  # the edge after it, where a marker says so
         ("states_sweeps", "?"),  # this stream has been seen to mark or number its sweeps
         ("states_volumes", "?"),
-    ]
+    ],
 )
 
 HISTORY = np.dtype(
     [(name, "i8") for name in ("started", "sequence", "time_ns", "sweep", "volume", "scan", "edge")]
     + [(name, "i8") for name in ("dropped", "states_sweeps", "states_volumes")]
-    + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s")]
+    + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s", "other_prt_s")]
     + [(name, "i8") for name in ("received", "lost", "invalid", "repeated", "between_sweeps")]
 )
 
@@ -56,6 +59,7 @@ def _is_valid(pulse: np.void, scaled: bool) -> bool:
         abs(pulse["azimuth_deg"]) <= 720
         and abs(pulse["elevation_deg"]) <= 360
         and 1e-6 <= pulse["prt_s"] <= 1e3
+        and abs(pulse["phase_deg"]) <= 1e4
         and 0 <= pulse["time_ns"] <= LATEST_NS
         and abs(float(pulse["sequence"])) < 2.0**62
         and (not scaled or 0 <= pulse["scale"] < np.inf)
@@ -63,7 +67,7 @@ def _is_valid(pulse: np.void, scaled: bool) -> bool:
 
 
 @inline
-def _follow(pulse: np.void, last: np.void) -> tuple[int, int]:
+def _follow(pulse: np.void, last: np.void, two_prts: bool) -> tuple[int, int]:
     """The edge that counter, clock and antenna show, and the pulse periods since `last`."""
     step = pulse["sequence"] - last["sequence"]
     elapsed_s = (pulse["time_ns"] - last["time_ns"]) * 1e-9
@@ -80,7 +84,10 @@ def _follow(pulse: np.void, last: np.void) -> tuple[int, int]:
     if elapsed_s > SWEEP_GAP_S or pulse["scan"] != last["scan"]:
         edge = SWEEP
     if abs(pulse["prt_s"] - last["prt_s"]) > PRT_TOLERANCE * prt_s:
-        edge = SWEEP
+        other_s = last["other_prt_s"]
+        if not two_prts or (other_s and abs(pulse["prt_s"] - other_s) > PRT_TOLERANCE * other_s):
+            edge = SWEEP
+        last["other_prt_s"] = last["prt_s"]
     if elapsed_s > VOLUME_GAP_S or elapsed_s < -GAP_S:
         edge = VOLUME
     return edge, max(step, 1)
@@ -101,7 +108,13 @@ def _stated_edge(pulse: np.void, last: np.void) -> int:
 
 @kernel
 def admit(
-    pulses: np.ndarray, scaled: bool, published_ns: int, history: np.ndarray, out: np.ndarray, keep: np.ndarray
+    pulses: np.ndarray,
+    scaled: bool,
+    two_prts: bool,
+    published_ns: int,
+    history: np.ndarray,
+    out: np.ndarray,
+    keep: np.ndarray,
 ) -> int:
     """Write a TRACKED record for each pulse worth integrating, mark it in `keep`, and count the rest in `history`."""
     last = history[0]
@@ -121,11 +134,13 @@ def admit(
             if pulse["sequence"] <= last["sequence"] and 0 <= age_s < REPEAT_S:
                 last["repeated"] += 1
                 continue
-            edge, step = _follow(pulse, last)
+            edge, step = _follow(pulse, last, two_prts)
         stated = _stated_edge(pulse, last)
         markers = pulse["markers"]
         closes = VOLUME if markers & _VOLUME_END else SWEEP if markers & _SWEEP_END else NO_EDGE
         edge = max(edge, stated, last["edge"])
+        if edge >= SWEEP:
+            last["other_prt_s"] = 0
 
         last["started"] = 1
         last["received"] += 1
@@ -149,6 +164,7 @@ def admit(
         new["angle_deg"][1] = elevation_deg - 360.0 * np.floor((elevation_deg + 90.0) / 360.0)
         new["prt_s"], new["scale"] = pulse["prt_s"], pulse["scale"] if scaled else 1.0
         new["fixed_angle_deg"], new["volume"], new["scan"] = pulse["fixed_angle_deg"], pulse["volume"], pulse["scan"]
+        new["phase_deg"], new["sent"] = pulse["phase_deg"], pulse["sent"]
         new["opens"], new["closes"] = edge, closes
         new["states_sweeps"], new["states_volumes"] = last["states_sweeps"] != 0, last["states_volumes"] != 0
     return count

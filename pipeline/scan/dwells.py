@@ -12,12 +12,13 @@ from pipeline.model.stage import Counts
 from pipeline.scan import antenna
 from pipeline.scan.antenna import AZIMUTH, ELEVATION, FULL, MOVED_DEG, STILL, TURN, UNFINISHED
 from pipeline.scan.continuity import GAP, HISTORY, SWEEP, TRACKED, VOLUME, admit
-from pipeline.settings.schema import Rays
+from pipeline.settings.schema import Settings
 
 STILL_PULSES = 64
 FEWEST_PULSES = 3  # a ray cut shorter than this is dropped
 MAX_DWELL_SAMPLES = 32_000_000  # bounds memory under a very slow antenna
 
+_SMALL_PIECE = 6  # pulses; below this, joining pieces is cheaper than a kernel call for each
 _STATED_AXIS = {Scan.PPI: AZIMUTH, Scan.RHI: ELEVATION, Scan.STILL: STILL}
 _COUNTED = {
     "received": ("pulses",),
@@ -42,6 +43,10 @@ class Dwell:
     incomplete: bool  # pulses were lost right after it, or it spans under half a ray
     usable: bool
 
+    @property
+    def phased(self) -> bool:
+        return bool(np.count_nonzero(self.pulses["phase_deg"]))
+
     def samples(self) -> np.ndarray:
         """A scaled float32 copy of all pieces."""
         joined = np.concatenate(self.pieces, dtype=np.float32)
@@ -51,11 +56,11 @@ class Dwell:
 
 
 class DwellCutter:
-    """Holds pulses until their dwell is complete. Samples are never copied."""
+    """Holds pulses until their dwell is complete. Samples are copied only if they came in very small blocks."""
 
-    def __init__(self, settings: Rays, counts: Counts) -> None:
-        self._settings = settings
-        self._width_deg = 0.0 if settings.pulses else settings.width_deg
+    def __init__(self, settings: Settings, counts: Counts) -> None:
+        self._settings, self._prt_scheme = settings.rays, settings.radar.prt_scheme
+        self._width_deg = 0.0 if settings.rays.pulses else settings.rays.width_deg
         self._counts = counts
         self._history = np.zeros(1, HISTORY)
         self._tallies = self._history.view(np.int64)[-len(_COUNTED) :]
@@ -75,8 +80,11 @@ class DwellCutter:
         self._make_room(len(block))
         keep = np.empty(len(block), np.bool_)
         scaled = block.iq.dtype == np.int16
-        pulses = _read_only(block.pulses)
-        count = admit(pulses, scaled, block.published_ns, self._history, self._buffer[self._stop :], keep)
+        pulses, two_prts = (
+            _read_only(block.pulses),
+            (self._prt_scheme or block.radar.prt_scheme) in ("staggered", "dual"),
+        )
+        count = admit(pulses, scaled, two_prts, block.published_ns, self._history, self._buffer[self._stop :], keep)
         for key, value in zip(_COUNTED.values(), self._tallies.tolist(), strict=True):
             if value:
                 self._counts[key] += value
@@ -179,6 +187,8 @@ class DwellCutter:
             pieces.append(piece[:wanted])
             wanted -= len(pieces[-1])
         self._start += count
+        if len(pieces) > 2 and len(pieces) * _SMALL_PIECE > count:
+            pieces = [_read_only(np.concatenate(pieces))]
 
         first, last, axis = pending[0], pending[count - 1], self._last_axis
         opens = int(first["opens"])
@@ -216,8 +226,18 @@ class DwellCutter:
 
 def _identity(radar: Radar) -> tuple[object, ...]:
     """What may not change within a sweep. Calibration values may, but not which of them are known."""
-    known = [value is None for value in (radar.noise_h_dbm, radar.noise_v_dbm, radar.base_dbz_1km)]
-    return radar.name, radar.polarization, radar.wavelength_m, radar.pulse_width_s, radar.beam_width_deg, known
+    known = [
+        value is None for value in (radar.noise_h_dbm, radar.noise_v_dbm, radar.base_dbz_1km, radar.system_phidp_deg)
+    ]
+    return (
+        radar.name,
+        radar.polarization,
+        radar.prt_scheme,
+        radar.wavelength_m,
+        radar.pulse_width_s,
+        radar.beam_width_deg,
+        known,
+    )
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -97,11 +97,27 @@ class CalibrationSettings(Calibration):
 
 
 class Clutter(Record):
-    filter: Literal["off"] = Field("off", description="Ground-clutter filter")
+    filter: Literal["auto", "off", "always"] = Field(
+        "auto", description="auto (where clutter is detected), off or always"
+    )
 
 
 class Noise(Record):
-    source: Literal["calibration"] = Field("calibration", description="Where the noise power comes from")
+    source: Literal["auto", "calibration", "estimate"] = Field(
+        "auto", description="calibration; estimate, from each ray; or auto: estimates that are near the calibration"
+    )
+
+
+class Interference(Record):
+    filter: Literal["auto", "off"] = Field(
+        "auto", description="auto leaves pulsed interference out of the sums; or off"
+    )
+
+
+class Kdp(Record):
+    enabled: bool = Field(True, description="Give KDP")
+    window_m: float = Field(5000, gt=0, le=1e5, description="Length of the fit along range; at least 5 gates")
+    skip_flagged: bool = Field(True, description="Leave out gates flagged nbf_phidp")
 
 
 class Quality(Record):
@@ -176,6 +192,14 @@ class Simulator(Record):
     )
     volumes: int | None = Field(None, ge=1, description="Volumes to scan; unset: without end")
     seed: int = Field(0, ge=0, description="The same seed gives the same storm and samples")
+    clutter: bool = Field(False, description="Add hills near the radar")
+    interference: float = Field(0, ge=0, le=0.5, description="Share of samples hit at 30 dB over the noise")
+    noise_drift_db: float = Field(0, ge=-20, le=20, description="How far the true noise lies from the calibration")
+    scheme: Literal["uniform", "staggered", "dual", "alternating"] = Field(
+        "uniform", description="uniform, staggered (PRT), dual (PRF) or alternating (H/V)"
+    )
+    prt_ratio: Literal["2/3", "3/4", "4/5"] = Field("2/3", description="For staggered and dual: 2/3, 3/4 or 4/5")
+    magnetron: bool = Field(False, description="Transmit at a random phase")
 
 
 class Settings(Record):
@@ -188,8 +212,10 @@ class Settings(Record):
     censor: Censor = Censor()
     clutter: Clutter = Clutter()
     noise: Noise = Noise()
+    interference: Interference = Interference()
     uncertainty: Uncertainty = Uncertainty()
     quality: Quality = Quality()
+    kdp: Kdp = Kdp()
     rain: Rain = Rain()
     transport: Transport = Transport()
     input: Input = Input()

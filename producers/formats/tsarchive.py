@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
-from pipeline.model.pulses import PulseBlock, blank_pulses
+from pipeline.model.pulses import PulseBlock, Sent, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates, Radar
 from producers.formats.findings import Findings, FormatError
 from producers.formats.records import Head, Readable, Window, runs, walk
@@ -22,11 +22,11 @@ BURST_SAMPLES = 2
 _INFO = re.compile(rb"rvp(?:8|ts)PulseInfo start *\n(.*?)rvp(?:8|ts)PulseInfo end *\n", re.DOTALL)
 _HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n([ -~\n]*?)rvp(?:8|ts)PulseHdr end *\n")
 _WANTED = re.compile(
-    rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits)=(-?\d{1,12}) *$",
+    rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iNextPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits)=(-?\d{1,12}) *$",
     re.MULTILINE,
 )
 _BURST = re.compile(rb"^uiqOnce\.iLong=9999 (\d{1,5}) *$", re.MULTILINE)
-_POLARIZATIONS: dict[float | None, str] = {0: "h", 1: "v", 3: "hv"}
+_POLARIZATIONS: dict[float | None, str] = {0: "h", 1: "v", 2: "alternating", 3: "hv"}
 _TABLES = {"high_snr": high_snr_table, "legacy": legacy_table}
 
 
@@ -39,6 +39,8 @@ class _Pulse(NamedTuple):
     channels: int
     samples: int
     burst: int
+    polar_bits: int
+    next_prt_counts: int
 
 
 class _Info:
@@ -77,22 +79,24 @@ def read_tsarchive(file: Readable, findings: Findings, packing: str = "auto") ->
     records = walk(window, findings, _parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0))
     for headers, data in runs(records, key=lambda pulse: (pulse.channels, pulse.samples, pulse.burst)):
         first = headers[0]
+        if stated.prt_scheme == "staggered" and any(pulse.prt_counts == pulse.next_prt_counts for pulse in headers):
+            raise UnsupportedError("batch mode is not supported")  # it shares its mode number with staggered PRT
         radar = stated if first.channels >= stated.channels else stated.model_copy(update={"polarization": "h"})
         codes = np.frombuffer(data, "<u2").reshape(len(headers), first.channels, first.samples, 2)
         codes = codes[:, : radar.channels, first.burst :]
         if table is None:
             table = _TABLES[_guess_packing(codes, gain, radar, findings) if packing == "auto" else packing]() * gain
         iq = table.take(codes).view(np.complex64)[..., 0]
-        yield PulseBlock(radar, _gates(ranges_m, info, first), _records(headers, clock_mhz), iq)
+        pulses = _records(headers, clock_mhz)
+        if radar.polarization == "alternating":
+            pulses["sent"] = [Sent.H if pulse.polar_bits else Sent.V for pulse in headers]
+        yield PulseBlock(radar, _gates(ranges_m, info, first), pulses, iq)
 
 
 def _refuse_unsupported(info: _Info) -> None:
     refusals = {
         "hybrid-pulse transmission": "fPWidthUSec[0]" in info.text,
         "SZ phase coding": info.number("iMajorMode") == 15 or info.number("iPhaseModSeq") == 2,
-        "batch or staggered PRT": info.number("iMajorMode") == 12,
-        "dual PRF": bool(info.number("iUnfoldMode")),
-        "alternating H/V transmission": info.number("iPolarization") == 2,
     }
     for name, applies in refusals.items():
         if applies:
@@ -110,6 +114,7 @@ def _radar(info: _Info, findings: Findings) -> Radar:
     return findings.radar(
         name=info.text.get("sSiteName") or None,
         polarization=polarization,
+        prt_scheme="staggered" if info.number("iMajorMode") == 12 else "dual" if info.number("iUnfoldMode") else None,
         wavelength_m=round(wavelength_cm / 100, 9) if wavelength_cm else None,
         pulse_width_s=width_us / 1e6 if width_us else None,
         noise_h_dbm=noise_dbm[0] or None,
@@ -162,6 +167,8 @@ def _parse(data: memoryview) -> Head[_Pulse] | None:
             keys[b"iVIQPerBin"],
             keys[b"iNumVecs"],
             int(own_burst[1]) if own_burst else BURST_SAMPLES,
+            keys.get(b"iPolarBits", 0),
+            keys.get(b"iNextPRT", 0),
         )
     except KeyError:
         return None

@@ -20,6 +20,7 @@ _ALIASES = {
     "SNRH": "SNR SNRHC signal_to_noise_ratio signal_to_noise_ratio_copolar_h",
     "SQIH": "SQI NCP normalized_coherent_power",
     "KDP": "specific_differential_phase",
+    "CCORH": "",
     "DBZH_SD": "",
     "ZDR_SD": "",
     "PHIDP_SD": "",

@@ -37,15 +37,19 @@ def pulse_block(
     gate_spacing_m: float,
     first_sequence: int = 0,
     sweep: ArrayLike = -1,
+    phase_deg: ArrayLike = 0,
 ) -> PulseBlock:
     """A block from complex (pulse, gate) arrays, which are copied.
 
     The angles, PRT and sweep number are one value, or one per pulse. `time_s` is Unix time: of each pulse, or of the
-    first. `first_sequence` counts the pulses before this block, so that a loss can be seen.
+    first. `first_sequence` counts the pulses before this block, so that a loss can be seen. `phase_deg` is a
+    transmit phase to be removed.
     """
     channels = [np.asarray(channel) for channel in (h, v) if channel is not None]
     if any(c.ndim != 2 or c.shape != channels[0].shape or c.dtype.kind != "c" or not c.size for c in channels):
         raise UsageError("h and v must be complex arrays of one shape, (pulse, gate)")
+    if radar.polarization == "alternating":
+        raise UsageError('for alternating H/V, build a PulseBlock and fill in pulses["sent"]')
     if len(channels) != radar.channels:
         radar = radar.model_copy(update={"polarization": "h" if v is None else "hv"})
     pulses = blank_pulses(len(channels[0]))
@@ -56,7 +60,7 @@ def pulse_block(
         "sweep": sweep,
     }
     try:
-        for name, values in columns.items():
+        for name, values in (columns | {"phase_deg": phase_deg}).items():
             pulses[name] = values
         pulses["sequence"] = first_sequence + np.arange(len(pulses))
         pulses["time_ns"] = np.rint(np.asarray(time_s, float) * 1e6).astype(np.int64) * 1000

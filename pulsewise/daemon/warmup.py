@@ -18,23 +18,28 @@ _RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, pulse_width_s=1e-6, noise_h_d
 def warm_stage(name: str, settings: Settings) -> Stage:
     """A fresh stage whose kernels a throwaway one has run."""
     kind, messages = (IntegrateStage, _blocks()) if name == "integrate" else (QualityStage, _rays())
-    for _ in chain(messages, kind(settings.model_copy(update={"radar": Settings().radar}))):
+    uncoloured = {"radar": Settings().radar, "calibration": Settings().calibration, "rays": Settings().rays}
+    for _ in chain(messages, kind(settings.model_copy(update=uncoloured))):
         pass
     return kind(settings)
 
 
 def _blocks() -> Iterator[PulseBlock]:
-    """Both encodings, a moving and a still antenna, and one unusable sample."""
+    """Both encodings, a moving and a still antenna, and something for each cleaning step."""
     rng = np.random.default_rng(0)
     for stream, turn_deg in enumerate((3, 0)):
         pulses = blank_pulses(192)
         pulses["sequence"], pulses["prt_s"] = np.arange(192), 1e-3
         pulses["time_ns"], pulses["azimuth_deg"] = pulses["sequence"] * 10**6, np.linspace(0, turn_deg, 192)
-        iq = rng.normal(0, 30, (192, 2, 64, 2)).astype(np.int16 if turn_deg else np.float32)
+        iq: np.ndarray = rng.normal(0, 30, (192, 2, 128, 2)).astype(np.int16 if turn_deg else np.float32)
+        iq[:, :, :2] += 9000  # clutter
+        iq[70, :, 3] = 9000  # interference
+        pulses["scale"] = 1 / 42
+        iq = iq if turn_deg else iq / 42
         if not turn_deg:
-            iq[5, 0, 5] = np.nan
+            iq[5, 0, 1] = np.nan
             iq = iq.view(np.complex64)[..., 0]
-        yield PulseBlock(_RADAR, Gates(count=64, first_m=100, spacing_m=100), pulses, iq, stream)
+        yield PulseBlock(_RADAR, Gates(count=128, first_m=100, spacing_m=100), pulses, iq, stream)
 
 
 def _rays() -> Iterator[Ray]:

@@ -17,7 +17,12 @@ START_NS = 1_700_000_000 * 10**9
 RADAR = Radar(name="TEST", wavelength_m=0.1, beam_width_deg=1, noise_h_dbm=-80, noise_v_dbm=-80, base_dbz_1km=-40)
 NOISE = 1e-8
 # Nothing but the integrator between the samples and the moments.
-PLAIN = {"clutter.filter": "off", "noise.source": "calibration", "calibration.gas_db_per_km": 0}
+PLAIN = {
+    "clutter.filter": "off",
+    "noise.source": "calibration",
+    "interference.filter": "off",
+    "calibration.gas_db_per_km": 0,
+}
 RECTANGULAR = {"integrator.window": "rectangular"}
 
 

@@ -18,19 +18,19 @@ SIGMET_SATURATION_DBM = 6.0  # unless an rvp8_ops_info packet says otherwise
 
 # xmit_rcv_mode: the polarisation, and the first channel that is co-polar.
 _MODES = {1: ("h", 0), 5: ("hv", 0), 7: ("h", 0), 8: ("v", 1), 10: ("v", 0)}
+_MODES |= dict.fromkeys((2, 3, 4), ("alternating", 0))
 _REFUSED_MODES = {
-    2: "alternating H/V transmission",
-    3: "alternating H/V transmission",
-    4: "alternating H/V transmission",
     6: "simultaneous H+V with receivers swapped on each pulse",
     9: "HHVV transmission",
 }
-_REFUSED_PRFS = {2: "staggered PRT", 3: "staggered PRT", 4: "staggered PRT", 5: "more than two PRTs", 6: "dual PRF"}
+_SCHEMES = {2: "staggered", 3: "staggered", 4: "staggered", 6: "dual"}  # by prf_mode
 
 
 class Mode(NamedTuple):
     radar: Radar
     first_channel: int
+    fixed_receivers: bool  # alternating, with V pulses co-polar in the second channel
+    random_phase: bool
 
 
 class _Own(Record):
@@ -73,31 +73,42 @@ class Metadata:
 
     def mode(self, pulse: np.void, findings: Findings) -> Mode:
         """How to read pulses like this one. Raises for those that would be processed wrongly."""
-        self._refuse_unsupported(pulse)
+        self._refuse_unsupported()
+        random_phase = self.number(iwrf.PROCESSING, "xmit_phase_mode") == 2 and pulse["phase_cohered"] != 1
+        if random_phase and pulse["n_gates_burst"] <= 0 and not abs(pulse["burst_arg"][0]) <= 720:
+            raise UnsupportedError("a random (magnetron) transmit phase without its burst is not supported")
         polarization, first_channel = self._polarization(pulse)
         first_channel = min(first_channel, pulse["n_channels"] - 1)
         if polarization == "hv" and pulse["n_channels"] < 2:
             polarization = "h"
+        how = (
+            first_channel,
+            self.number(iwrf.PROCESSING, "xmit_rcv_mode") == 4 and pulse["n_channels"] > 1,
+            random_phase,
+        )
         if self._own_radar and self._own_radar.polarization == polarization:
-            return Mode(self._own_radar, first_channel)
+            return Mode(self._own_radar, *how)
         values = self._site() | self._calibration("v" if polarization == "v" else "h")
+        values["prt_scheme"] = _SCHEMES.get(int(self.number(iwrf.PROCESSING, "prf_mode") or 0))
+        if polarization == "alternating":
+            values["system_phidp_deg"] = self.number(iwrf.CALIBRATION, "phidp_rot_deg")
+            if values["prt_scheme"]:
+                raise UnsupportedError("alternating H/V transmission with two PRTs is not supported")
         width_us = stated(pulse["pulse_width_us"]) or self.number(iwrf.PROCESSING, "pulse_width_us")
         if pulse["iq_encoding"] == iwrf.SIGMET_FL16:
             values["saturation_dbm"] = self.sigmet_saturation_dbm()
         radar = findings.radar(**values, pulse_width_s=width_us and width_us / 1e6, polarization=polarization)
-        return Mode(radar, first_channel)
+        return Mode(radar, *how)
 
-    def _refuse_unsupported(self, pulse: np.void) -> None:
-        phase_mode = self.number(iwrf.PROCESSING, "xmit_phase_mode")
-        refused = _REFUSED_PRFS.get(int(self.number(iwrf.PROCESSING, "prf_mode") or 0))
-        if phase_mode == 3:
-            refused = "SZ(8/64) phase coding"
-        elif phase_mode == 2 and pulse["phase_cohered"] != 1:
-            refused = "random (magnetron) transmit phase"
-        elif self.number(iwrf.RADAR_INFO, "platform_type") == 4:
-            refused = "an airborne radar"
-        if refused:
-            raise UnsupportedError(f"{refused} is not supported")
+    def _refuse_unsupported(self) -> None:
+        refusals = {
+            "a scheme of more than two PRTs": self.number(iwrf.PROCESSING, "prf_mode") == 5,
+            "SZ(8/64) phase coding": self.number(iwrf.PROCESSING, "xmit_phase_mode") == 3,
+            "an airborne radar": self.number(iwrf.RADAR_INFO, "platform_type") == 4,
+        }
+        for name, applies in refusals.items():
+            if applies:
+                raise UnsupportedError(f"{name} is not supported")
 
     def _polarization(self, pulse: np.void) -> tuple[str, int]:
         mode = int(self.number(iwrf.PROCESSING, "xmit_rcv_mode") or 0)

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
-from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
+from pipeline.model.pulses import Marker, PulseBlock, Scan, Sent, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata, Mode, stated
@@ -94,17 +94,39 @@ class Parser:
                 raise
             self._findings.note(f"{error}; passing over such pulses")  # the radar may change its mode again
             return
-        _, (radar, first_channel), gates = self._layout
+        _, (radar, first_channel, fixed_receivers, random_phase), gates = self._layout
+        if not random_phase and _is_phase_coded(headers):
+            self._refuse("phase coding")
+            return
         if radar.channels == 1 and iwrf.PROCESSING not in self._metadata and np.ptp(headers["hv_flag"]):
-            raise UnsupportedError("alternating H/V transmission without a ts_processing packet is not supported")
+            self._refuse("alternating H/V transmission without a ts_processing packet")
+            return
 
         end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
         raw = np.frombuffer(b"".join(packet.data[_HEADER_BYTES:end] for packet in run), scalar)
-        raw = raw.reshape(len(run), *shape, 2)[:, first_channel : first_channel + radar.channels, -gates.count :]
+        raw = raw.reshape(len(run), *shape, 2)
+        if fixed_receivers:
+            raw = raw[np.arange(len(run)), (headers["hv_flag"] == 0).astype(int)][:, None]
+        raw = raw[:, first_channel : first_channel + radar.channels]
+        saturation_dbm, burst_gates = self._metadata.sigmet_saturation_dbm(), shape[1] - gates.count
         with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
             pulses = self._pulses(headers)
-            iq = _decode(raw, headers, self._metadata.sigmet_saturation_dbm())
+            iq = _decode(raw[:, :, burst_gates:], headers, saturation_dbm)
+            if radar.polarization == "alternating":
+                pulses["sent"] = np.where(headers["hv_flag"], Sent.H, Sent.V)
+            if random_phase and burst_gates:
+                burst = _decode(raw[:, :1, burst_gates - 1 : burst_gates], headers, saturation_dbm)
+                pulses["phase_deg"] = np.angle(PulseBlock(radar, gates, pulses, burst).samples()[:, 0, 0], deg=True)
+            elif random_phase:
+                pulses["phase_deg"] = np.where(
+                    abs(headers["burst_arg"][:, 0]) <= 720, headers["burst_arg"][:, 0], np.nan
+                )
         yield PulseBlock(radar, gates, pulses, iq, self._metadata.stream)
+
+    def _refuse(self, name: str) -> None:
+        if not self._live:
+            raise UnsupportedError(f"{name} is not supported")
+        self._findings.note(f"{name} is not supported; passing over such pulses")
 
     def _mode(self, header: np.void) -> Mode:
         radar_id = max(0, int(header["radar_id"]))
@@ -141,6 +163,12 @@ class Parser:
         pulses["markers"][0] |= int(self._noticed)
         self._noticed = 0
         return pulses
+
+
+def _is_phase_coded(headers: np.ndarray) -> bool:
+    """Whatever ts_processing says: transmit phases that vary, on pulses that are not yet cohered."""
+    phases_deg = headers["tx_phase_deg"]
+    return bool(headers["phase_cohered"][0] != 1 and (abs(phases_deg) <= 360).all() and np.ptp(phases_deg) > 1)
 
 
 def _shape_key(packet: Packet) -> tuple[object, ...]:

@@ -1,0 +1,103 @@
+"""The ground-clutter step: detect, filter and restore, for one dwell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.cleaning import detection, regression, restoring
+from pipeline.cleaning.interference import leave_out_hits
+from pipeline.cleaning.patches import Patch
+from pipeline.integrate.integrator import Weights, sums_of
+from pipeline.integrate.sums import POWER_H, WEIGHT
+from pipeline.model.fields import Flag
+from pipeline.scan.dwells import Dwell
+
+FEWEST_PULSES = 12
+STRONGEST_CNR_DB = 90.0
+_ASSUMED_WAVELENGTH_M = 0.1
+
+
+class Filtered(NamedTuple):
+    patch: Patch
+    sums: np.ndarray
+    kept: np.ndarray  # the share of the echo that passed the filter
+    flags: np.ndarray
+
+
+def filter_clutter(
+    dwell: Dwell,
+    weights: Weights,
+    sums: np.ndarray,
+    *,
+    noise: tuple[float, float],
+    beta: float,
+    wavelength_m: float | None,
+    everywhere: bool,
+    earlier: Patch | None,
+    seek_interference: bool,
+) -> Filtered | None:
+    """`sums` are the dwell's own, and `earlier` holds gates that another step has changed."""
+    pulses, times = len(dwell.pulses), _times(dwell.pulses)
+    prt_s = float(dwell.pulses["prt_s"].sum()) / pulses
+    width = regression.clutter_width(dwell.rate_deg_s, (wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s))
+    per_cnr = regression.order_per_cnr(int(dwell.pulses["step"][1:].sum()) + 1, width)
+    core = max(2, math.ceil(per_cnr * 8 ** (2 / 3)) + 1)
+    most = min(pulses // 2, regression.MOST_TERMS)
+    ring_end = min(core + 1 + detection.RING_TERMS, most)
+    if pulses < FEWEST_PULSES or ring_end < core + 3:
+        return None
+    if everywhere:
+        gates = np.arange(dwell.gates.count)
+    else:
+        gates = detection.aligned_gates(
+            dwell, weights.scale, sums, max(4, min(int(0.2 / width), pulses // 2)), noise[0]
+        )
+        if not len(gates):
+            return None
+
+    patch = Patch.of(dwell, weights.scale, gates)
+    if earlier:
+        earlier.lay_over(gates, patch.samples)
+    needed = max(ring_end, min(math.ceil(per_cnr * STRONGEST_CNR_DB ** (2 / 3)) + 1, most))
+    polynomials = regression.basis(times.tobytes(), needed)
+    coefficients = regression.project(patch.samples, polynomials)
+    holes = None
+    if not np.abs(coefficients[0]).max() < regression.ABSURD:
+        holes = regression.fill_holes(patch.samples, polynomials[: core + 4])
+        coefficients = regression.project(patch.samples, polynomials)
+    found, terms = detection.decide(coefficients, gates, sums, core, ring_end, noise[0], per_cnr, pulses)
+    if not everywhere:
+        if not found.any():
+            return None
+        patch, coefficients = patch.only(found), Patch(gates, coefficients).only(found).samples
+        terms, holes, found = terms[found], None if holes is None else holes[:, :, found], found[found]
+    regression.subtract(patch.samples, polynomials, coefficients, terms)
+    regression.reopen_holes(patch.samples, holes)
+
+    flags = np.zeros(len(terms), np.uint16)
+    if seek_interference and (hit := leave_out_hits(patch.samples, noise[0])).any():
+        # The clutter hid it, and the fit has spread part of it over the other pulses. A second fit takes that back.
+        flags[hit] = Flag.INTERFERENCE
+        holes = regression.fill_holes(patch.samples, polynomials[: terms[hit].max()])
+        regression.subtract(patch.samples, polynomials, regression.project(patch.samples, polynomials), terms * hit)
+        regression.reopen_holes(patch.samples, holes)
+    filtered = sums_of(patch.samples, weights.pulse, weights.pair)
+    response = restoring.response(pulses, needed, _rounded(beta))
+    kept = restoring.restore(filtered, terms, *noise, bool(times[-1] == pulses - 1), response)
+    halved = sums[POWER_H, patch.gates] * filtered[WEIGHT] > 2 * filtered[POWER_H] * sums[WEIGHT, patch.gates]
+    flags[found | halved] |= int(Flag.CLUTTER)
+    return Filtered(patch, filtered, kept, flags)
+
+
+def _times(pulses: np.ndarray) -> np.ndarray:
+    """Whole numbers in proportion to the times, so that like dwells share a basis. Twelfths fit every stagger."""
+    intervals = np.rint(pulses["step"] * pulses["prt_s"] * (12 / pulses["prt_s"].min())).astype(np.int64)
+    intervals[0] = 0
+    times = intervals.cumsum()
+    return times // 12 if times[-1] == 12 * (len(times) - 1) else times
+
+
+def _rounded(beta: float) -> float:
+    """To 5%, so that tables can be reused."""
+    return min(1.05 ** round(math.log(beta, 1.05)), 0.999) if beta else 0.0

@@ -1,0 +1,96 @@
+"""Pulsed interference: single samples that stand far above their gate's usual power, and above a neighbour in time.
+
+The usual power is the geometric mean, which a few hits hardly move. Weather with a narrow spectrum can peak as high,
+but not as suddenly.
+"""
+
+import numpy as np
+
+from pipeline.cleaning.patches import Patch
+from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.vector import NAN, bits_of, f32, from_bits, i32
+from pipeline.scan.dwells import Dwell
+
+OVER_USUAL = 30.0  # 17 times the mean of a fluctuating echo, which one sample in a million reaches
+OVER_NEIGHBOUR = 8.0
+FEWEST_PULSES = 8
+_SHIFT = 18  # the top bits of a float are its logarithm, near enough
+
+
+def find_interference(dwell: Dwell, scale: np.ndarray, noise: float) -> Patch | None:
+    """The gates that were hit, with those samples left out."""
+    if len(dwell.pulses) < FEWEST_PULSES:
+        return None
+    logs, peak, at = np.zeros(dwell.gates.count, np.int32), np.zeros(dwell.gates.count, np.float32), 0
+    for piece in dwell.pieces:
+        _survey(piece, scale[at + 1 :], noise, logs, peak)
+        at += len(piece)
+    suspects = _suspects(logs, peak, at)
+    if not len(suspects):
+        return None
+    patch = Patch.of(dwell, scale, suspects)
+    hit = leave_out_hits(patch.samples, noise)
+    return patch.only(hit) if hit.any() else None
+
+
+def leave_out_hits(samples: np.ndarray, noise: float) -> np.ndarray:
+    """Turn hits into NaN. Returns which gates had one."""
+    gates, frozen = samples.shape[2] // 2, samples.view()
+    logs, peak, frozen.flags.writeable = np.zeros(gates, np.int32), np.zeros(gates, np.float32), False
+    _survey(frozen, np.ones(len(samples), np.float32), noise, logs, peak)
+    return _blank(samples, _suspects(logs, peak, len(samples)), logs)
+
+
+@inline
+def _power(iq: np.ndarray, n: int, g: int) -> float:
+    h, v = iq[n, 0], iq[n, iq.shape[1] - 1]
+    return h[2 * g] * h[2 * g] + h[2 * g + 1] * h[2 * g + 1] + v[2 * g] * v[2 * g] + v[2 * g + 1] * v[2 * g + 1]
+
+
+@inline
+def _threshold(log_sum: int, pulses: int) -> float:
+    return f32(OVER_USUAL) * from_bits(i32(f32(log_sum) * f32((1 << _SHIFT) / pulses)))
+
+
+@kernel
+def _survey(iq: np.ndarray, scale: np.ndarray, noise: float, logs: np.ndarray, peak: np.ndarray) -> None:
+    """Add up the logarithms of H plus V power, and find its peak. Blanked samples count as weak noise."""
+    gates, floor = len(logs), f32(max(0.5 * noise, 1e-30))
+    own_logs, own_peak = logs.copy(), peak.copy()
+    for n in range(len(iq)):
+        h, v, square = iq[n, 0], iq[n, iq.shape[1] - 1], scale[n] * scale[n]
+        for g in range(gates):
+            a, b, c, d = f32(h[2 * g]), f32(h[2 * g + 1]), f32(v[2 * g]), f32(v[2 * g + 1])
+            power = (a * a + b * b + c * c + d * d) * square
+            power = power if power > floor else floor
+            own_logs[g] = i32(own_logs[g] + i32(bits_of(power) >> i32(_SHIFT)))
+            own_peak[g] = power if power > own_peak[g] else own_peak[g]
+    for g in range(gates):
+        logs[g], peak[g] = own_logs[g], own_peak[g]
+
+
+@kernel
+def _suspects(logs: np.ndarray, peak: np.ndarray, pulses: int) -> np.ndarray:
+    over = np.empty(len(logs), np.bool_)
+    for g in range(len(logs)):
+        over[g] = peak[g] > _threshold(logs[g], pulses)
+    return np.flatnonzero(over)
+
+
+@kernel
+def _blank(iq: np.ndarray, suspects: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    pulses, hit = len(iq), np.zeros(len(logs), np.bool_)
+    powers = np.empty(pulses, np.float32)
+    for g in suspects:
+        threshold = _threshold(logs[g], pulses)
+        for n in range(pulses):
+            powers[n] = _power(iq, n, g)
+        for n in range(pulses):
+            if threshold < powers[n] < np.inf:
+                quietest = np.inf
+                for k in range(max(0, n - 2), min(pulses, n + 3)):  # two each way, as hits come in bursts
+                    quietest = powers[k] if 0 < powers[k] < quietest else quietest
+                if powers[n] > OVER_NEIGHBOUR * quietest:
+                    iq[n, :, 2 * g : 2 * g + 2] = NAN
+                    hit[g] = True
+    return hit

@@ -1,0 +1,80 @@
+"""The polynomial regression filter (Hubbert et al. 2021): subtract the slow trend of each gate's samples."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pipeline.kernels.jit import kernel
+
+MOST_TERMS = 48
+ABSURD = 1e14
+
+
+def clutter_width(rate_deg_s: float, nyquist_m_s: float) -> float:
+    """The spectrum width to allow for, as a share of the Nyquist velocity."""
+    return min((0.03 + 0.017 * abs(rate_deg_s)) / nyquist_m_s, 0.16)
+
+
+def order_per_cnr(pulses: float, width: float) -> float:
+    """The polynomial's order is this times CNR[dB]^(2/3), rounded up."""
+    return pulses * (0.6456 * width - 1.9791 * width**2)
+
+
+@lru_cache(maxsize=64)
+def basis(times: bytes, terms: int) -> np.ndarray:
+    """(term, pulse) polynomials that are orthonormal on these int64 times, so gaps and staggering need no care."""
+    t = np.frombuffer(times, np.int64)
+    vandermonde = np.polynomial.legendre.legvander(2 * (t - t[0]) / (t[-1] - t[0]) - 1, terms - 1)
+    return np.ascontiguousarray(np.linalg.qr(vandermonde)[0].T, np.float32)
+
+
+@kernel
+def project(samples: np.ndarray, polynomials: np.ndarray) -> np.ndarray:
+    """(term, channel, 2 × gate) coefficients."""
+    flat = samples.reshape(len(samples), -1)
+    out = np.zeros((len(polynomials), flat.shape[1]), np.float32)
+    for start in range(0, flat.shape[1], 512):  # a tile's coefficients stay in the first-level cache
+        for n in range(len(flat)):
+            source = flat[n, start : start + 512]
+            for term in range(len(polynomials)):
+                target, factor = out[term, start : start + 512], polynomials[term, n]
+                for k in range(len(source)):
+                    target[k] += factor * source[k]
+    return out.reshape(len(polynomials), samples.shape[1], samples.shape[2])
+
+
+@kernel
+def subtract(samples: np.ndarray, polynomials: np.ndarray, coefficients: np.ndarray, terms: np.ndarray) -> None:
+    """Remove each gate's first `terms` terms, the same for H and V."""
+    used = coefficients[: terms.max()].copy()
+    for term in range(len(used)):
+        for channel in range(used.shape[1]):
+            for k in range(used.shape[2]):
+                used[term, channel, k] *= term < terms[k // 2]
+    flat, trend = samples.reshape(len(samples), -1), used.reshape(len(used), -1)
+    for start in range(0, flat.shape[1], 512):
+        for n in range(len(flat)):
+            target = flat[n, start : start + 512]
+            for term in range(len(trend)):
+                source, factor = trend[term, start : start + 512], polynomials[term, n]
+                for k in range(len(target)):
+                    target[k] -= factor * source[k]
+
+
+def fill_holes(samples: np.ndarray, polynomials: np.ndarray) -> np.ndarray:
+    """Put the trend where samples are missing, so that they neither spread nor ring. Returns where that was."""
+    holes: Any = ~(np.abs(samples.view(np.complex64)) < ABSURD).all(axis=1, keepdims=True)
+    gates = np.flatnonzero(holes.any(axis=0))
+    values, gaps = samples.view(np.complex64)[:, :, gates], holes[:, :, gates]
+    values = np.ascontiguousarray(np.where(gaps, 0, values))
+    for _ in range(12):
+        trend = np.tensordot(polynomials.T, project(values.view(np.float32), polynomials), 1).view(np.complex64)
+        values = np.ascontiguousarray(np.where(gaps, trend, values))
+    samples.view(np.complex64)[:, :, gates] = values
+    return holes
+
+
+def reopen_holes(samples: np.ndarray, holes: np.ndarray | None) -> None:
+    if holes is not None:
+        np.copyto(samples.view(np.complex64), np.nan, where=holes)

@@ -1,0 +1,1 @@
+"""Pulses that are not uniform, coherent and simultaneous."""
