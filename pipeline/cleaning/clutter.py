@@ -62,32 +62,37 @@ def filter_clutter(
     needed = max(ring_end, min(math.ceil(per_cnr * STRONGEST_CNR_DB ** (2 / 3)) + 1, most))
     polynomials = regression.basis(times.tobytes(), needed)
     coefficients = regression.project(patch.samples, polynomials)
-    holes = None
-    if not np.abs(coefficients[0]).max() < regression.ABSURD:
-        holes = regression.fill_holes(patch.samples, polynomials[: core + 4])
+    holed = np.flatnonzero(~(np.abs(coefficients[0].view(np.complex64)).sum(axis=0) < regression.ABSURD))
+    holes = regression.fill_holes(patch.samples, polynomials[: core + 4], holed)
+    if len(holes):
         coefficients = regression.project(patch.samples, polynomials)
     found, terms = detection.decide(coefficients, gates, sums, core, ring_end, noise[0], per_cnr, pulses)
-    if not everywhere:
-        if not found.any():
-            return None
-        patch, coefficients = patch.only(found), Patch(gates, coefficients).only(found).samples
-        terms, holes, found = terms[found], None if holes is None else holes[:, :, found], found[found]
+    if not (everywhere or found.any()):
+        return None
     regression.subtract(patch.samples, polynomials, coefficients, terms)
     regression.reopen_holes(patch.samples, holes)
+    if not everywhere:
+        patch, terms, found = patch.only(found), terms[found], found[found]
 
     flags = np.zeros(len(terms), np.uint16)
     if seek_interference and (hit := leave_out_hits(patch.samples, noise[0])).any():
-        # The clutter hid it, and the fit has spread part of it over the other pulses. A second fit takes that back.
         flags[hit] = Flag.INTERFERENCE
-        holes = regression.fill_holes(patch.samples, polynomials[: terms[hit].max()])
-        regression.subtract(patch.samples, polynomials, regression.project(patch.samples, polynomials), terms * hit)
-        regression.reopen_holes(patch.samples, holes)
+        _fit_again(patch, hit, polynomials[: terms[hit].max()], terms[hit])
     filtered = sums_of(patch.samples, weights.pulse, weights.pair)
     response = restoring.response(pulses, needed, _rounded(beta))
     kept = restoring.restore(filtered, terms, *noise, bool(times[-1] == pulses - 1), response)
     halved = sums[POWER_H, patch.gates] * filtered[WEIGHT] > 2 * filtered[POWER_H] * sums[WEIGHT, patch.gates]
     flags[found | halved] |= int(Flag.CLUTTER)
     return Filtered(patch, filtered, kept, flags)
+
+
+def _fit_again(patch: Patch, hit: np.ndarray, polynomials: np.ndarray, terms: np.ndarray) -> None:
+    """The clutter hid some interference, and the first fit spread part of it over the other pulses."""
+    part = patch.only(hit)
+    holes = regression.fill_holes(part.samples, polynomials, np.arange(len(terms)))
+    regression.subtract(part.samples, polynomials, regression.project(part.samples, polynomials), terms)
+    regression.reopen_holes(part.samples, holes)
+    patch.samples.view(np.complex64)[:, :, hit] = part.samples.view(np.complex64)
 
 
 def _times(pulses: np.ndarray) -> np.ndarray:

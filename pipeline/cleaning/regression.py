@@ -1,11 +1,11 @@
 """The polynomial regression filter (Hubbert et al. 2021): subtract the slow trend of each gate's samples."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from pipeline.kernels.jit import kernel
+from pipeline.kernels.jit import kernel, reduction
+from pipeline.kernels.vector import f32
 
 MOST_TERMS = 48
 ABSURD = 1e14
@@ -62,19 +62,47 @@ def subtract(samples: np.ndarray, polynomials: np.ndarray, coefficients: np.ndar
                     target[k] -= factor * source[k]
 
 
-def fill_holes(samples: np.ndarray, polynomials: np.ndarray) -> np.ndarray:
-    """Put the trend where samples are missing, so that they neither spread nor ring. Returns where that was."""
-    holes: Any = ~(np.abs(samples.view(np.complex64)) < ABSURD).all(axis=1, keepdims=True)
-    gates = np.flatnonzero(holes.any(axis=0))
-    values, gaps = samples.view(np.complex64)[:, :, gates], holes[:, :, gates]
-    values = np.ascontiguousarray(np.where(gaps, 0, values))
-    for _ in range(12):
-        trend = np.tensordot(polynomials.T, project(values.view(np.float32), polynomials), 1).view(np.complex64)
-        values = np.ascontiguousarray(np.where(gaps, trend, values))
-    samples.view(np.complex64)[:, :, gates] = values
-    return holes
+@reduction
+def fill_holes(samples: np.ndarray, polynomials: np.ndarray, gates: np.ndarray) -> np.ndarray:
+    """Put the trend of the other samples where one is missing, so that it neither spreads nor rings.
+
+    Returns (pulse, gate) of each hole.
+    """
+    pulses, channels = len(samples), samples.shape[1]
+    holes, count = np.empty((pulses * len(gates), 2), np.int64), 0
+    series, coefficients = np.empty(pulses, np.float32), np.empty(len(polynomials), np.float32)
+    for g in gates:
+        first = count
+        for n in range(pulses):
+            size = f32(0)
+            for part in range(2 * channels):
+                size += abs(samples[n, part // 2, 2 * g + part % 2])
+            if not size < ABSURD:
+                holes[count, 0], holes[count, 1], count = n, g, count + 1
+        for part in range(2 * channels):
+            for n in range(pulses):
+                series[n] = samples[n, part // 2, 2 * g + part % 2]
+            for h in range(first, count):
+                series[holes[h, 0]] = 0
+            for term in range(len(polynomials)):
+                total = f32(0)
+                for n in range(pulses):
+                    total += polynomials[term, n] * series[n]
+                coefficients[term] = total
+            for _ in range(1 if count - first == 1 else 8):  # each hole in turn moves onto the fit of all the rest
+                for h in range(first, count):
+                    n, trend, leverage = holes[h, 0], f32(0), f32(0)
+                    for term in range(len(polynomials)):
+                        trend += polynomials[term, n] * coefficients[term]
+                        leverage += polynomials[term, n] ** 2
+                    change = (trend - series[n]) / max(f32(1) - leverage, f32(0.05))
+                    series[n] += change
+                    for term in range(len(polynomials)):
+                        coefficients[term] += polynomials[term, n] * change
+            for h in range(first, count):
+                samples[holes[h, 0], part // 2, 2 * g + part % 2] = series[holes[h, 0]]
+    return holes[:count]
 
 
-def reopen_holes(samples: np.ndarray, holes: np.ndarray | None) -> None:
-    if holes is not None:
-        np.copyto(samples.view(np.complex64), np.nan, where=holes)
+def reopen_holes(samples: np.ndarray, holes: np.ndarray) -> None:
+    samples.view(np.complex64)[holes[:, 0], :, holes[:, 1]] = np.nan

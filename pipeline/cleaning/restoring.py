@@ -87,10 +87,11 @@ def restore(
         if signal_h > noise_h:  # a weaker residue shows no spectrum to go by
             share, lag = kept, measured / kept
             for _ in range(4 if weather_too else 0):
-                spread = log(f32(signal_h / share / abs(lag)))
+                size = np.sqrt(lag.real**2 + lag.imag**2)
+                spread = log(f32(signal_h / share / size))
                 place = log(f32(max(2 * spread, _SIGMAS[0] ** 2) / _SIGMAS[0] ** 2)) / (2 * np.log(1.35))
                 i = min(int(place + 0.5), len(_SIGMAS) - 1) if place >= 0 else 0
-                position = (phase_deg(f32(lag.imag / abs(lag)), f32(lag.real / abs(lag))) / 360) % 1.0 * _PHASES
+                position = (phase_deg(f32(lag.imag / size), f32(lag.real / size)) / 360) % 1.0 * _PHASES
                 j = min(int(position), _PHASES - 1) if position >= 0 else 0
                 part = position - j if position >= 0 else 0.0
                 model = (1 - part) * response.kept[t, i, j] + part * response.kept[t, i, j + 1]

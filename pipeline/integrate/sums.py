@@ -90,27 +90,34 @@ def add_usable_sums(
 ) -> np.ndarray:
     """As `add_sums`, leaving out samples that are NaN, infinite or absurd. Returns their count per gate."""
     pulses, channels, gates = iq.shape[0], iq.shape[1], iq.shape[2] // 2
-    left_out = np.zeros(gates, np.int32)
+    power_h, power_v, peak = np.zeros(gates, f32), np.zeros(gates, f32), np.zeros(gates, f32)
+    lag_re, lag_im, pairs = np.zeros(gates, f32), np.zeros(gates, f32), np.zeros(gates, f32)
+    cross_re, cross_im, weights = np.zeros(gates, f32), np.zeros(gates, f32), np.zeros(gates, f32)
+    left_out = np.zeros(gates, f32)
     for n in range(pulses):
-        h0 = iq[n - 1, 0] if n else before
-        h, v = iq[n, 0], iq[n, channels - 1]
+        h0, h, v = iq[n - 1, 0] if n else before, iq[n, 0], iq[n, channels - 1]
+        s0, s, w, u = scale[n], scale[n + 1], weight[n], pair_weight[n]
         for g in range(gates):
-            i0, q0 = _sample(h0, g, scale[n])
-            i, q = _sample(h, g, scale[n + 1])
-            vi, vq = _sample(v, g, scale[n + 1])
+            i0, q0 = _sample(h0, g, s0)
+            i, q = _sample(h, g, s)
+            vi, vq = _sample(v, g, s)
             ph, pv = i * i + q * q, vi * vi + vq * vq
-            if not ph + pv < _ABSURD_POWER:
-                left_out[g] += 1
-                continue
-            w, u = weight[n], pair_weight[n]
-            out[POWER_H, g] += w * ph
-            out[POWER_V, g] += w * pv
-            out[CROSS_RE, g] += w * (vi * i + vq * q)
-            out[CROSS_IM, g] += w * (vq * i - vi * q)
-            out[WEIGHT, g] += w
-            out[PEAK, g] = _larger(out[PEAK, g], _larger(ph, pv))
-            if i0 * i0 + q0 * q0 < _ABSURD_POWER:
-                out[LAG_RE, g] += u * (i * i0 + q * q0)
-                out[LAG_IM, g] += u * (q * i0 - i * q0)
-                out[PAIR_WEIGHT, g] += u
+            good = ph + pv < _ABSURD_POWER
+            paired = good & (i0 * i0 + q0 * q0 < _ABSURD_POWER)
+            power_h[g] += w * ph if good else ZERO
+            power_v[g] += w * pv if good else ZERO
+            lag_re[g] += u * (i * i0 + q * q0) if paired else ZERO
+            lag_im[g] += u * (q * i0 - i * q0) if paired else ZERO
+            cross_re[g] += w * (vi * i + vq * q) if good else ZERO
+            cross_im[g] += w * (vq * i - vi * q) if good else ZERO
+            weights[g] += w if good else ZERO
+            pairs[g] += u if paired else ZERO
+            left_out[g] += ZERO if good else ONE
+            peak[g] = _larger(peak[g], _larger(ph, pv) if good else ZERO)
+    for row, values in enumerate((power_h, power_v, lag_re, lag_im, cross_re, cross_im, weights, pairs)):
+        target = out[row]
+        for g in range(gates):
+            target[g] += values[g]
+    for g in range(gates):
+        out[PEAK, g] = _larger(out[PEAK, g], peak[g])
     return left_out
