@@ -1,5 +1,6 @@
 """The stages on one core, from memory."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -42,7 +43,7 @@ def stages() -> None:
     """One core, 64 pulses × 2,000 gates a ray, in million gate-samples/s."""
     blocks, hilly = in_memory(Workload()), in_memory(Workload(impaired=True))
     rays = list(chain(blocks, IntegrateStage(load_settings())))[:-1]
-    works = {
+    works: dict[str, Callable[[], object]] = {
         "reading the samples": lambda: drain(block.iq.view(np.int64).max() for block in blocks),
         "NumPy, lag sums": lambda: drain(numpy_sums(block.iq) for block in blocks),
         "NumPy, pulses to moments": lambda: drain(numpy_moments(block.iq, 1e-8) for block in blocks),
@@ -56,8 +57,8 @@ def stages() -> None:
     }
     rates = dict(zip(works, (SAMPLES / 1e6 / time_s for time_s in best_s(*works.values())), strict=True))
     for name, rate in rates.items():
-        shares = f"{rate / rates['NumPy, pulses to moments']:5.1f} × NumPy {rate / rates['reading the samples']:5.0%} of reading"
-        show(name, f"{rate:5.0f}  {shares}")
+        over_numpy, of_reading = rate / rates["NumPy, pulses to moments"], rate / rates["reading the samples"]
+        show(name, f"{rate:5.0f}  {over_numpy:5.1f} × NumPy {of_reading:5.0%} of reading")
 
 
 def scaling() -> None:

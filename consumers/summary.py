@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.model.fields import FIELDS, FLAG_MASKS
 from pipeline.model.radar import EARTH_KM, Gates, Radar
 from pipeline.model.rays import Sweep, utc
+from pipeline.model.stage import Counts
 
 Lines = list[tuple[str, str]]  # label and text
 
@@ -96,3 +97,8 @@ def rhohv_loss(sweep: Sweep) -> tuple[float, float] | None:
         return None
     observed = 1 - np.median(sweep["RHOHV"][rain & flagged]) / np.median(sweep["RHOHV"][rain & ~flagged])
     return 1 - float(np.median(sweep["NBF_RHOHV"][rain & flagged])), float(observed)
+
+
+def describe_counts(counts: Counts) -> str:
+    left_out = [f"{n:,} {key[0].partition('_')[2]} ({key[1]})" for key, n in sorted(counts.items()) if key[1:]]
+    return ", ".join([f"{counts['pulses',]:,} read", *left_out])

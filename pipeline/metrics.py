@@ -11,7 +11,28 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Message, Ray, Sweep
 from pipeline.model.stage import Counts
 
-LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 15, 60, 300, 900)
+LATENCY_BUCKETS_S = (
+    0.0005,
+    0.001,
+    0.002,
+    0.003,
+    0.005,
+    0.01,
+    0.015,
+    0.0175,
+    0.02,
+    0.05,
+    0.1,
+    0.2,
+    0.5,
+    1,
+    2,
+    5,
+    15,
+    60,
+    300,
+    900,
+)
 
 # name: the stage that counts it (None: every stage, under a `stage` label), its label and the values, the help text.
 _COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {

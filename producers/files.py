@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.errors import PulsewiseError
+from pipeline.model import iwrf
 from pipeline.model.pulses import PulseBlock
-from pipeline.scan.continuity import SWEEP_GAP_S
 from pipeline.settings.schema import Settings
 from producers.formats.findings import Findings
 from producers.formats.iwrf.metadata import Metadata
@@ -15,60 +16,92 @@ from producers.formats.opening import read_pulse_file
 from producers.paths import Name, expand, report
 from producers.switches import Switches
 
+CONTINUES_S = 3600.0  # how much later an IWRF file may start and still rely on the metadata of the one before
 
-class PulseFile(NamedTuple):
+
+class Segment(NamedTuple):
+    """Files that must be read together: one, and any IWRF files after it that lack some of its metadata."""
+
     radar: str
-    start_ns: int
-    sequence: int
-    path: Path
+    paths: tuple[Path, ...]
+
+    def read(
+        self,
+        settings: Settings,
+        errors: list[str],
+        *,
+        quiet: bool = False,
+        on_read: Callable[[int], None] = lambda _: None,
+    ) -> Iterator[PulseBlock]:
+        """A file that fails is reported and passed over."""
+        switches, metadata = Switches(settings), Metadata()
+        for path in self.paths:
+            try:
+                findings, packing = Findings(str(path), quiet=quiet), settings.input.packing
+                yield from map(
+                    switches, read_pulse_file(path, findings, packing=packing, metadata=metadata, on_read=on_read)
+                )
+            except (PulsewiseError, OSError) as error:
+                report(errors, path, error, quiet=quiet)
+
+
+@dataclass
+class Joiner:
+    """Numbers the streams, so that a segment continues the one before only if its pulses really do."""
+
+    stream: int = 0
+    stated: int = 0
+    radar: str | None = None
+    last: tuple[int, int] = (0, 0)  # time and sequence number
+
+    def __call__(self, segment: Segment, blocks: Iterable[PulseBlock]) -> Iterator[PulseBlock]:
+        for number, block in enumerate(blocks):
+            breaks = number == 0 and (segment.radar != self.radar or _stamp(block, 0) <= self.last)
+            self.stream += breaks or block.stream != self.stated
+            self.stated, self.radar, self.last = block.stream, segment.radar, _stamp(block, -1)
+            yield replace(block, stream=self.stream)
 
 
 class PulseFiles:
-    """Iterate for the pulses, radar by radar in time order. A file that fails is reported and passed over."""
+    """Iterate for the pulses, radar by radar in time order."""
 
     def __init__(self, names: Iterable[Name], settings: Settings | None = None) -> None:
         self._settings = settings or Settings()
         self.errors: list[str] = []
-        self.files = self._in_order(expand(names, self.errors))
-        self.total_bytes = sum(file.path.stat().st_size for file in self.files)
-        self.on_progress: Callable[[int], None] = lambda read_bytes: None
-        self._read_bytes = self._position = 0
+        self.segments = _segments(expand(names, self.errors), self.errors)
+        self.total_bytes = sum(path.stat().st_size for segment in self.segments for path in segment.paths)
+        self.on_read: Callable[[int], None] = lambda more_bytes: None
 
     def __iter__(self) -> Iterator[PulseBlock]:
-        switches, metadata = Switches(self._settings), Metadata()
-        stream, stated_stream, last = 0, 0, None
-        for file in self.files:
-            if last is None or file.radar != last.radar or file[1:3] <= last[1:3]:
-                stream, metadata = stream + 1, Metadata()
-            elif file.start_ns - last.start_ns > SWEEP_GAP_S * 1e9:
-                metadata = Metadata()
-            try:
-                options = {"packing": self._settings.input.packing, "metadata": metadata, "on_read": self._moved}
-                for block in read_pulse_file(file.path, Findings(str(file.path)), **options):  # type: ignore[arg-type]
-                    stream, stated_stream = stream + (block.stream != stated_stream), block.stream
-                    pulse = block.pulses[-1]
-                    last = PulseFile(file.radar, int(pulse["time_ns"]), int(pulse["sequence"]), file.path)
-                    yield switches(block, stream)
-            except (PulsewiseError, OSError) as error:
-                report(self.errors, file.path, error)
-            self._read_bytes, self._position = self._read_bytes + self._position, 0
+        join = Joiner()
+        for segment in self.segments:
+            yield from join(segment, segment.read(self._settings, self.errors, on_read=self.on_read))
 
-    def _moved(self, position: int) -> None:
-        self._position = position
-        self.on_progress(self._read_bytes + position)
 
-    def _in_order(self, paths: list[Path]) -> list[PulseFile]:
-        files = []
-        for path in paths:
-            try:
-                with closing(read_pulse_file(path, Findings(str(path), quiet=True))) as blocks:
-                    block = next(blocks)
-            except (PulsewiseError, OSError) as error:
-                report(self.errors, path, error)
-                continue
-            pulse = block.pulses[0]
-            files.append(PulseFile(block.radar.name or "", int(pulse["time_ns"]), int(pulse["sequence"]), path))
-        files.sort(key=lambda file: file[1:])
-        for k in range(1, len(files)):  # a file without metadata continues the one before
-            files[k] = files[k]._replace(radar=files[k].radar or files[k - 1].radar)
-        return sorted(files)
+def _stamp(block: PulseBlock, index: int) -> tuple[int, int]:
+    return block.pulses["time_ns"].item(index), block.pulses["sequence"].item(index)
+
+
+def _segments(paths: list[Path], errors: list[str]) -> list[Segment]:
+    found = []
+    for path in paths:
+        metadata = Metadata()
+        try:
+            with closing(read_pulse_file(path, Findings(str(path), quiet=True), metadata=metadata)) as blocks:
+                block = next(blocks)
+        except (PulsewiseError, OSError) as error:
+            report(errors, path, error)
+            continue
+        kinds = {kind for kind in (iwrf.RADAR_INFO, iwrf.PROCESSING, iwrf.CALIBRATION) if kind in metadata}
+        found.append((_stamp(block, 0), path, block.radar.name or "", kinds))
+
+    by_radar: dict[str, list[tuple[list[Path], set[int], tuple[int, int]]]] = {}
+    radar = ""
+    for stamp, path, name, kinds in sorted(found, key=lambda entry: entry[:2]):
+        radar = name or radar  # a file that names no radar continues the one before
+        groups = by_radar.setdefault(radar, [])
+        if groups and kinds < groups[-1][1] and 0 < stamp[0] - groups[-1][2][0] < CONTINUES_S * 1e9:
+            groups[-1] = ([*groups[-1][0], path], groups[-1][1], stamp)
+        else:
+            groups.append(([path], kinds, stamp))
+    return [Segment(radar, tuple(group)) for radar, groups in sorted(by_radar.items()) for group, _, _ in groups]

@@ -48,7 +48,7 @@ def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[
                         if last_cause:
                             log.info("%s: receiving pulses", url)
                         retry_s, last_cause = FIRST_RETRY_S, None
-                        yield switches(block, 0)
+                        yield switches(block)
                     counts["feed_damaged_bytes",] += findings.skipped_bytes
                     findings.skipped_bytes = 0
             cause = "the server closed the connection"

@@ -26,9 +26,10 @@ def expand(names: Iterable[Name], errors: list[str]) -> list[Path]:
     return list(found.values())
 
 
-def report(errors: list[str], path: Path, cause: Exception | str) -> None:
+def report(errors: list[str], path: Path, cause: Exception | str, *, quiet: bool = False) -> None:
     errors.append(f"{path}: {getattr(cause, 'strerror', None) or cause}")
-    log.error("%s", errors[-1], extra={"unlimited": True})
+    if not quiet:
+        log.error("%s", errors[-1], extra={"unlimited": True})
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -17,7 +17,7 @@ class Switches:
         self._stated: tuple[Radar, Gates] | None = None
         self._last_count = 0
 
-    def __call__(self, block: PulseBlock, stream: int) -> PulseBlock:
+    def __call__(self, block: PulseBlock) -> PulseBlock:
         switches = self._settings.input
         swap = switches.swap_channels and block.radar.is_polarimetric
         if (self._settings.radar.prt_scheme or block.radar.prt_scheme) == "staggered":
@@ -32,7 +32,7 @@ class Switches:
             pulses = block.pulses.copy()
             pulses["sent"] = np.where(pulses["sent"], Sent.H + Sent.V - pulses["sent"], 0)
             block = replace(block, pulses=pulses, iq=np.ascontiguousarray(block.iq[:, ::-1]))
-        return replace(block, radar=self._radar, gates=self._gates, stream=stream)
+        return replace(block, radar=self._radar, gates=self._gates)
 
     def _to_common_gates(self, block: PulseBlock) -> PulseBlock:
         """The longer of two staggered periods may hold more gates. Only those that both hold can be integrated."""

@@ -5,7 +5,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from consumers.archive.cfradial import is_own_sweep, read_sweep
-from consumers.summary import Lines, describe_gates, describe_radar, describe_sweep, describe_time, one_line
+from consumers.summary import (
+    Lines,
+    describe_counts,
+    describe_gates,
+    describe_radar,
+    describe_sweep,
+    describe_time,
+    one_line,
+)
 from pipeline.errors import PulsewiseError
 from pipeline.integrate.stage import IntegrateStage
 from pipeline.integrate.values import lacking
@@ -14,9 +22,9 @@ from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain
 from pipeline.quality.assess import assess_volume
 from pipeline.quality.stage import QualityStage
-from pipeline.scan.continuity import VOLUME
-from pipeline.scan.dwells import Dwell, DwellCutter
-from pipeline.scan.sweeps import Event, SweepStart, SweepTracker
+from pipeline.scan.dwells import Dwell
+from pipeline.scan.scanner import Scanner
+from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 from producers.files import PulseFiles
 from producers.formats.opening import pulse_format
@@ -61,14 +69,10 @@ def _pulse_format(path: Path) -> str | None:
 
 
 def scan_events(blocks: Iterable[PulseBlock], settings: Settings, counts: Counts) -> Iterator[Event]:
-    cutter = DwellCutter(settings, counts)
-    tracker = SweepTracker(settings.rays, settings.integrator.range_gates, counts)
+    scanner = Scanner(settings, counts)
     for block in blocks:
-        for dwell in cutter.push(block):
-            yield from tracker.push(dwell)
-    for dwell in cutter.flush():
-        yield from tracker.push(dwell)
-    yield from tracker.flush(VOLUME)
+        yield from scanner.push(block)
+    yield from scanner.flush("stream")
 
 
 def describe_pulses(blocks: Iterable[PulseBlock], settings: Settings) -> Lines:
@@ -96,8 +100,3 @@ def describe_pulses(blocks: Iterable[PulseBlock], settings: Settings) -> Lines:
     for number, (text, rays) in enumerate(sweeps):
         lines.append((f"sweep {number}", f"{text}, {len(rays)} rays of {sum(rays) / len(rays):.0f} pulses"))
     return lines
-
-
-def describe_counts(counts: Counts) -> str:
-    left_out = [f"{n:,} {key[0].partition('_')[2]} ({key[1]})" for key, n in sorted(counts.items()) if key[1:]]
-    return ", ".join([f"{counts['pulses',]:,} read", *left_out])

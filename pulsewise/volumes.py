@@ -1,9 +1,11 @@
 """Assessing files of moments."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from consumers.archive.stage import Archive
+from consumers.summary import one_line
 from pipeline.errors import PulsewiseError
 from pipeline.model.rays import Sweep
 from pipeline.quality.assess import assess_volume
@@ -40,3 +42,15 @@ def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -
     except PulsewiseError as error:
         report(errors, paths[0], error)
         return []
+
+
+def archive_volume(
+    paths: Sequence[Path], out: Path, settings: Settings, on_file: Callable[[Path], None], say: Callable[[str], None]
+) -> bool:
+    """Assess and store one volume, with a line for each sweep. Returns whether all went well."""
+    archive, errors = Archive(out, settings.archive, on_file), list[str]()
+    for sweep in assess_files(paths, settings, errors):
+        archive.push(sweep)
+        say(f"  {one_line(sweep)}")
+    archive.flush()
+    return not errors and not archive.counts["write_errors",]

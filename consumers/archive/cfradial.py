@@ -4,10 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+import h5py
 import netCDF4
 import numpy as np
 from pydantic import ValidationError
 
+from consumers.archive import chunks
 from consumers.archive.storage import safe_name, time_stamp
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
@@ -47,9 +49,13 @@ def write_sweep(sweep: Sweep, path: Path) -> None:
             file.createDimension(name, size)
         _write_coordinates(file, sweep)
         _write_instrument(file, sweep)
+        for name in sweep.fields:
+            _declare_field(file, name, sweep[name], FILL)
+        _declare_field(file, FLAGS_FIELD, sweep.flags, None)
+    with h5py.File(path, "r+") as file:
         for name, values in sweep.fields.items():
-            _write_field(file, name, np.where(np.isfinite(values), values, FILL), FILL)
-        _write_field(file, FLAGS_FIELD, sweep.flags, None)
+            chunks.fill(file[name], np.where(np.isfinite(values), values, FILL))
+        chunks.fill(file[FLAGS_FIELD], sweep.flags)
 
 
 def field_attributes(name: str) -> dict[str, Any]:
@@ -197,10 +203,15 @@ def _put(file: netCDF4.Dataset, name: str, values: Any, *dimensions: str, **attr
     variable[...] = values
 
 
-def _write_field(file: netCDF4.Dataset, name: str, values: np.ndarray, fill: Any) -> None:
+def _declare_field(file: netCDF4.Dataset, name: str, values: np.ndarray, fill: Any) -> None:
     variable = file.createVariable(
-        name, values.dtype, ("time", "range"), fill_value=fill, compression="zlib", complevel=1, shuffle=True
+        name,
+        values.dtype,
+        ("time", "range"),
+        fill_value=fill,
+        compression="zlib",
+        complevel=1,
+        shuffle=True,
+        chunksizes=values.shape,
     )
     variable.setncatts(field_attributes(name) | {"coordinates": "elevation azimuth range"})
-    variable.set_auto_maskandscale(False)
-    variable[...] = values

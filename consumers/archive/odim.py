@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from consumers.archive import chunks
 from consumers.archive.storage import partial_path, put_in_place, safe_name, time_stamp
 from pipeline import __version__
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
@@ -133,7 +134,8 @@ def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
         nodata, undetect = (_NO_FLAGS, _NO_FLAGS - 1) if is_flags else (NODATA, np.nan)
         values = sweep[name][rows]
         values[~scanned] = nodata
-        member.create_dataset("data", data=values, compression="gzip", compression_opts=1, shuffle=True)
+        layout = {"chunks": values.shape, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        chunks.fill(member.create_dataset("data", values.shape, values.dtype, **layout), values)
         _set(member, "what", quantity=name, gain=1.0, offset=0.0, nodata=float(nodata), undetect=float(undetect))
         if kind == "quality":
             meaning = json.dumps(FLAG_MASKS) if is_flags else f"{FIELDS[name].long_name} ({FIELDS[name].units})"

@@ -11,9 +11,9 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.radar import Radar
 from pipeline.model.rays import End, Message
 from pipeline.model.stage import Counts
-from pipeline.scan.continuity import SWEEP, VOLUME
-from pipeline.scan.dwells import Dwell, DwellCutter
-from pipeline.scan.sweeps import Event, SweepStart, SweepTracker
+from pipeline.scan.dwells import Dwell
+from pipeline.scan.scanner import Scanner
+from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -23,8 +23,7 @@ class IntegrateStage:
     def __init__(self, settings: Settings) -> None:
         self.counts: Counts = Counter()
         self._settings = settings
-        self._cutter = DwellCutter(settings, self.counts)
-        self._tracker = SweepTracker(settings.rays, settings.integrator.range_gates, self.counts)
+        self._scanner = Scanner(settings, self.counts)
         self._start: SweepStart | None = None
         self._sweep: SweepProcessor | None = None
         source = settings.noise.source
@@ -33,23 +32,18 @@ class IntegrateStage:
 
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, PulseBlock):
-            return self._results([event for dwell in self._cutter.push(message) for event in self._tracker.push(dwell)])
-        if isinstance(message, End):
-            if message.last_sequence is not None:
-                self._cutter.note_last_sent(message.last_sequence)
-            dwells = self._cutter.flush(end_of_stream=message.of == "stream")
-            results = self._finish(dwells, SWEEP if message.of == "sweep" else VOLUME)
-            return [*results, End("stream")] if message.of == "stream" else results
-        return []
+            return self.take(self._scanner.push(message))
+        if not isinstance(message, End):
+            return []
+        if message.last_sequence is not None:
+            self._scanner.cutter.note_last_sent(message.last_sequence)
+        return self.take(self._scanner.flush(message.of)) + [End("stream")] * (message.of == "stream")
 
     def flush(self) -> list[Message]:
-        return self._finish(self._cutter.flush(), SWEEP)
+        return self.take(self._scanner.flush("sweep"))
 
-    def _finish(self, dwells: list[Dwell], edge: int) -> list[Message]:
-        events = [event for dwell in dwells for event in self._tracker.push(dwell)]
-        return self._results(events + self._tracker.flush(edge))
-
-    def _results(self, events: list[Event]) -> list[Message]:
+    def take(self, events: list[Event]) -> list[Message]:
+        """The work behind the scanner, for callers that run their own."""
         results: list[Message] = []
         for event in events:
             if isinstance(event, Dwell):

@@ -1,6 +1,5 @@
 """Rays, finished sweeps, and the marks between them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
@@ -99,14 +98,6 @@ class Sweep:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.flags if name == FLAGS_FIELD else self.fields[name]
-
-    @classmethod
-    def gather(cls, rays: Sequence[Ray]) -> "Sweep":
-        table = np.array([tuple(getattr(ray, column) for column in RAY_COLUMNS) for ray in rays], RAY)
-        values = np.stack([ray.values for ray in rays], axis=1)
-        flags = np.stack([ray.flags for ray in rays])
-        fields = dict(zip(rays[0].names, values, strict=True))
-        return cls(rays[0].sweep, table, fields, flags, published_ns=rays[-1].published_ns)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,8 @@
 """What a stage is."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Protocol
+from collections.abc import Iterable, Iterator, Sized
+from typing import Protocol, runtime_checkable
 
 from pipeline.model.rays import End, Message
 
@@ -21,6 +21,16 @@ class Stage(Protocol):
     def flush(self) -> list[Message]:
         """Give up whatever is held back. The stage stays usable."""
         ...
+
+
+@runtime_checkable
+class Patient(Protocol):
+    """A stage that puts long work off, so that its runner can fit it in between messages."""
+
+    @property
+    def backlog(self) -> Sized: ...
+
+    def work(self) -> list[Message]: ...
 
 
 def chain(messages: Iterable[Message], *stages: Stage) -> Iterator[Message]:

@@ -31,7 +31,7 @@ class Assessor:
         self._below, self._above = candidates(info, held, settings.neighbour_beams, settings.max_age_s)
         self._limits = np.array([settings.zdr_db, settings.phidp_deg, settings.rhohv_factor], np.float32)
         self._curved = settings.curvature
-        self.used: set[HeldSweep] = set()
+        self._used: set[HeldSweep] = set()
 
     def __call__(
         self, look: Look, first: Side | None, second: Side | None, power: np.ndarray, flags: np.ndarray
@@ -42,11 +42,16 @@ class Assessor:
         across = self._gradients(look, self._opposite(look, self._below), self._opposite(look, self._above), curvature)
         return indexes(along, across, curvature, power, self._beam_deg, self._limits, flags)
 
+    def neighbours(self) -> tuple[Neighbour, ...]:
+        """The sweeps that have given gradients so far."""
+        used = sorted((other.info.fixed_angle_deg, other.info.start_ns) for other in self._used)
+        return tuple(Neighbour(fixed_angle_deg=angle, start_ns=start) for angle, start in used)
+
     def _opposite(self, look: Look, sweeps: Sequence[HeldSweep]) -> Side | None:
         for sweep in sweeps:
             side = sweep.opposite(look, self._info.gates, self._beam_deg, self._reach_deg)
             if side is not None and self._within_reach(side):
-                self.used.add(sweep)
+                self._used.add(sweep)
                 return side
         return None
 
@@ -64,27 +69,26 @@ class Assessor:
         return gradients(*arguments)
 
 
-def assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality) -> Sweep:
+def _assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality) -> Sweep:
     """The sweep with its final indexes and flags, and the names of the neighbours used."""
     assessor = Assessor(sweep.info, held, settings)
     power, flags = sweep.fields[power_field(sweep.fields) or ""], sweep.flags.copy()
     values = np.empty((len(INDEXES), *flags.shape), np.float32)
     for k, look in enumerate(own.looks):
         values[:, k] = assessor(look, *own.beside(look, assessor.nearest_deg), power[k], flags[k])
-    used = sorted((other.info.fixed_angle_deg, other.info.start_ns) for other in assessor.used)
     return replace(
         sweep,
         info=with_settings(sweep.info, settings),
         fields=sweep.fields | dict(zip(INDEXES, values, strict=True)),
         flags=flags,
-        neighbours=tuple(Neighbour(fixed_angle_deg=angle, start_ns=start) for angle, start in used),
+        neighbours=assessor.neighbours(),
     )
 
 
 def assess_volume(sweeps: Sequence[Sweep], settings: Quality) -> list[Sweep]:
     """Sweeps that are all at hand, in the same order. Those that cannot be assessed come back as they are."""
     held = {k: _hold(sweep, settings) for k, sweep in enumerate(sweeps) if can_assess(sweep.info, sweep.fields)}
-    return [assess_sweep(s, held[k], held.values(), settings) if k in held else s for k, s in enumerate(sweeps)]
+    return [_assess_sweep(s, held[k], held.values(), settings) if k in held else s for k, s in enumerate(sweeps)]
 
 
 def _hold(sweep: Sweep, settings: Quality) -> HeldSweep:

@@ -19,10 +19,16 @@ def ray_with_products(ray: Ray, settings: Settings) -> Ray:
 
 
 def sweep_with_products(sweep: Sweep, settings: Settings) -> Sweep:
+    fields = sweep.fields | _products(sweep.fields, sweep.flags, sweep.info, settings)
+    return described(replace(sweep, fields=fields), settings)
+
+
+def described(sweep: Sweep, settings: Settings) -> Sweep:
+    """With the products' settings and the system's ΦDP in its info."""
     used = settings.flat("kdp", "rain") if settings.rain.enabled else settings.flat("kdp")
     offset_deg = system_phidp_deg(sweep.fields, sweep.flags, sweep.info) if _has_phase(sweep.fields) else None
     info = sweep.info.model_copy(update={"settings": sweep.info.settings | used, "system_phidp_deg": offset_deg})
-    return replace(sweep, info=info, fields=sweep.fields | _products(sweep.fields, sweep.flags, info, settings))
+    return replace(sweep, info=info)
 
 
 def _has_phase(fields: Mapping[str, np.ndarray]) -> bool:

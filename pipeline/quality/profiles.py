@@ -28,9 +28,7 @@ def power_field(names: Collection[str]) -> str | None:
 
 class Smoother:
     def __init__(self, info: SweepInfo, names: Collection[str], settings: Quality) -> None:
-        power = power_field(names)
-        assert power is not None
-        self.power = power
+        power = power_field(names) or ""
         has_snr = "SNRH" in names
         self._names = (power, "ZDR", "PHIDP", "RHOHV", "SNRH" if has_snr else power)
         self._options = (

@@ -2,58 +2,76 @@
 
 import logging
 import math
-from collections import Counter
-from dataclasses import replace
+from collections import Counter, deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from pipeline.kernels.jit import kernel
 from pipeline.model.fields import FLAG_MASKS
-from pipeline.model.rays import End, Message, Ray, Sweep
+from pipeline.model.rays import End, Message, Ray
 from pipeline.model.stage import Counts
 from pipeline.quality.assess import Assessor, can_assess, with_settings
-from pipeline.quality.indexes import INDEXES
+from pipeline.quality.final import Due, finish, with_indexes
 from pipeline.quality.neighbours import HeldSweep, Look
-from pipeline.quality.products import ray_with_products, sweep_with_products
+from pipeline.quality.products import ray_with_products
 from pipeline.quality.profiles import Smoother, power_field
-from pipeline.quality.volume import VolumeStore
+from pipeline.quality.volume import Plan, VolumeStore
 from pipeline.scan.sweeps import MAX_SWEEP_GATES
 from pipeline.settings.schema import Quality, Settings
 
 log = logging.getLogger(__name__)
 
+MAX_BACKLOG = 16  # sweeps
 _FLAG_BITS = len(FLAG_MASKS)
 
 
 class QualityStage:
-    def __init__(self, settings: Settings, *, immediate: bool = True) -> None:
-        """Without `immediate`, only final sweeps come out."""
+    def __init__(self, settings: Settings, *, immediate: bool = True, patient: bool = False, plan: Plan = ()) -> None:
+        """Without `immediate`, only final sweeps come out. If `patient`, they are made only in calls of `work`."""
         self.counts: Counts = Counter()
-        self._settings = settings
-        self._immediate = immediate
-        self._store = VolumeStore(settings.quality)
+        self._settings, self._immediate, self._patient = settings, immediate, patient
+        self._store = VolumeStore(settings.quality, plan)
         self._open: _OpenSweep | None = None
         self._volume_start_ns: int | None = None
         self._warned = False
+        self.backlog: deque[Iterator[Message | None]] = deque()
 
     def push(self, message: Message) -> list[Message]:
-        return self._with_products(self._push_ray(message) if isinstance(message, Ray) else self._push_mark(message))
-
-    def _with_products(self, results: list[Message]) -> list[Message]:
-        return [sweep_with_products(one, self._settings) if isinstance(one, Sweep) else one for one in results]
-
-    def _push_mark(self, message: Message) -> list[Message]:
+        if isinstance(message, Ray):
+            return self._push_ray(message) + self._catch_up(everything=False)
         if not isinstance(message, End):
             return []
         results = self._close_sweep()
-        if message.of != "sweep":
-            results += self._store.end_volume()
+        if message.of == "sweep":
+            return [*results, *self._catch_up(everything=False), message]
+        self._queue(self._store.end_volume())
+        self.backlog.append(iter([message]))  # behind the volume's sweeps
         if message.of == "stream":
             self._store = VolumeStore(self._settings.quality)
-        return [*results, message]
+        return results + self._catch_up(everything=message.of == "stream")
 
     def flush(self) -> list[Message]:
-        return self._with_products([*self._close_sweep(), *self._store.overdue(math.inf)])
+        results = self._close_sweep()
+        self._queue(self._store.overdue(math.inf))
+        return results + self._catch_up(everything=True)
+
+    def work(self) -> list[Message]:
+        """One slice of the backlog, which must not be empty."""
+        result = next(self.backlog[0])
+        if result is None:
+            return []
+        self.backlog.popleft()
+        return [result]
+
+    def _queue(self, sweeps: list[Due]) -> None:
+        self.backlog.extend(finish(due, self._settings) for due in sweeps)
+
+    def _catch_up(self, *, everything: bool) -> list[Message]:
+        results = []
+        while len(self.backlog) > (MAX_BACKLOG if self._patient and not everything else 0):
+            results += self.work()
+        return results
 
     def _push_ray(self, ray: Ray) -> list[Message]:
         results: list[Message] = []
@@ -61,7 +79,7 @@ class QualityStage:
             # In a live stream the marks between sweeps can be shed like anything else.
             results += self._close_sweep()
             if ray.sweep.volume_start_ns != self._volume_start_ns:
-                results += self._store.end_volume()
+                self._queue(self._store.end_volume())
             self._volume_start_ns = ray.sweep.volume_start_ns
             self._open = _OpenSweep(ray, self._store.held, self._settings.quality)
             if ray.sweep.radar.beam_width_deg is None and power_field(ray.names) and not self._warned:
@@ -72,7 +90,8 @@ class QualityStage:
         self._open.add(ray)
         if len(self._open.rays) > 1:
             results += self._first_result(self._open, len(self._open.rays) - 2)
-        return [*results, *self._store.overdue(ray.time_ns)]
+        self._queue(self._store.overdue(ray.time_ns))
+        return results
 
     def _first_result(self, sweep: "_OpenSweep", index: int) -> list[Message]:
         if not self._immediate:
@@ -90,10 +109,9 @@ class QualityStage:
             return []
         closing, self._open = self._open, None
         last = self._first_result(closing, len(closing.rays) - 1)
-        sweep = Sweep.gather(closing.rays)
-        if not closing.looks:
-            return [*last, sweep]
-        return [*last, *self._store.add(sweep, HeldSweep(sweep.info, closing.looks))]
+        own = HeldSweep(closing.rays[0].sweep, closing.looks) if closing.looks else None
+        self._queue(self._store.add(closing.rays, own))
+        return last
 
 
 class _OpenSweep:
@@ -122,15 +140,9 @@ class _OpenSweep:
         earlier = (look.side(self.looks[k]) for k in range(index - 1, max(index - 200, -1), -1))
         before = next((side for side in earlier if abs(side.distance_deg) >= self._assessor.nearest_deg), None)
         after = look.side(self.looks[index + 1]) if index + 1 < len(self.looks) else None
-        flags = ray.flags.copy()
-        values = self._assessor(look, before, after, ray[self._smoother.power].copy(), flags)
-        return replace(
-            ray,
-            sweep=self._published_info,
-            names=ray.names + INDEXES,
-            values=np.concatenate([ray.values, values]),
-            flags=flags,
-        )
+        ray = with_indexes(ray, self._assessor, look, before, after)
+        ray.sweep = self._published_info
+        return ray
 
 
 @kernel

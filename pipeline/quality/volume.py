@@ -1,20 +1,24 @@
 """The sweeps that the quality stage holds, and when each has waited long enough for its neighbours."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.model.rays import Sweep, SweepInfo
-from pipeline.quality.assess import assess_sweep
+from pipeline.model.rays import Mode, Ray, SweepInfo
+from pipeline.quality.final import Due
 from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, candidates, offset_deg
 from pipeline.settings.schema import Quality
 
 SAME_ANGLE_DEG = 0.1
 CLOSE_BEAMS = 1.1  # a neighbour this close will do, even if a closer one might still come
 MAX_SWEEPS = 128  # should the end of a volume never be heard of
+MAX_WAITING_GATES = 2_000_000  # about 110 MB; beyond it the highest sweeps stop waiting
+
+Plan = Sequence[tuple[Mode, float]]  # the last volume's sweeps, which tell which neighbours to expect
 
 
 class _Waiting(NamedTuple):
-    sweep: Sweep
+    rays: list[Ray]
     own: HeldSweep
     deadline_ns: int
 
@@ -22,51 +26,61 @@ class _Waiting(NamedTuple):
 class VolumeStore:
     """Holds this volume, and those sweeps of the last that it has not scanned again yet."""
 
-    def __init__(self, settings: Quality) -> None:
+    def __init__(self, settings: Quality, plan: Plan = ()) -> None:
         self._settings = settings
         self._current: list[HeldSweep] = []
         self._earlier: list[HeldSweep] = []
-        self._plan: list[SweepInfo] = []  # the last volume tells which neighbours to expect
+        self._plan, self._scanned = plan, list[tuple[Mode, float]]()
         self._waiting: list[_Waiting] = []
 
     @property
     def held(self) -> list[HeldSweep]:
         return self._current + self._earlier
 
-    def add(self, sweep: Sweep, own: HeldSweep) -> list[Sweep]:
+    def add(self, rays: list[Ray], own: HeldSweep | None) -> list[Due]:
+        info = rays[0].sweep
+        self._scanned = [*self._scanned[-MAX_SWEEPS:], (info.mode, info.fixed_angle_deg)]
+        if own is None:
+            return [Due(rays)]
         self._current.append(own)
-        self._earlier = [old for old in self._earlier if not _same_angle(old.info, own.info)]
-        deadline_ns = int(sweep.rays["time_ns"].max()) + round(min(self._settings.timeout_s, 1e9) * 1e9)
-        self._waiting.append(_Waiting(sweep, own, deadline_ns))
+        self._earlier = [old for old in self._earlier if not _same_angle(info, old.info.mode, old.info.fixed_angle_deg)]
+        deadline_ns = max(ray.time_ns for ray in rays) + round(min(self._settings.timeout_s, 1e9) * 1e9)
+        self._waiting.append(_Waiting(rays, own, deadline_ns))
         if len(self._current) >= MAX_SWEEPS:
             return self.end_volume()
-        return self._finish([self._has_neighbours(waiting.sweep.info) for waiting in self._waiting])
+        due = self._finish([self._has_neighbours(waiting.own.info) for waiting in self._waiting])
+        while sum(len(w.rays) * w.own.info.gates.count for w in self._waiting[:-1]) > MAX_WAITING_GATES:
+            highest = max(self._waiting[:-1], key=lambda waiting: waiting.own.info.fixed_angle_deg)
+            due += self._finish([waiting is highest for waiting in self._waiting])
+        return due
 
-    def overdue(self, now_ns: float) -> list[Sweep]:
+    def overdue(self, now_ns: float) -> list[Due]:
         if not self._waiting or now_ns <= self._waiting[0].deadline_ns:
             return []
         return self._finish([now_ns > waiting.deadline_ns for waiting in self._waiting])
 
-    def end_volume(self) -> list[Sweep]:
+    def end_volume(self) -> list[Due]:
         finished = self.overdue(math.inf)
-        if self._current:
-            self._plan = [sweep.info for sweep in self._current]
+        if self._scanned:
+            self._plan, self._scanned = self._scanned, []
             self._earlier, self._current = self._current, []
         return finished
 
-    def _finish(self, ready: list[bool]) -> list[Sweep]:
+    def _finish(self, ready: list[bool]) -> list[Due]:
         done = [waiting for waiting, go in zip(self._waiting, ready, strict=True) if go]
         self._waiting = [waiting for waiting, go in zip(self._waiting, ready, strict=True) if not go]
-        return [assess_sweep(waiting.sweep, waiting.own, self._current, self._settings) for waiting in done]
+        return [Due(waiting.rays, waiting.own, tuple(self._current)) for waiting in done]
 
     def _has_neighbours(self, info: SweepInfo) -> bool:
         beam_deg, reach = info.radar.beam_width_deg or math.nan, self._settings.neighbour_beams
-        planned = any(_same_angle(info, other) for other in self._plan)
+        planned = any(_same_angle(info, *other) for other in self._plan)
         sides = candidates(info, self._current, reach, self._settings.max_age_s)
         for sign, side in zip((-1, 1), sides, strict=True):
             wanted_deg = CLOSE_BEAMS * beam_deg
             if planned:
-                offsets = (sign * offset_deg(info, other) for other in self._plan if other.mode == info.mode)
+                offsets = (
+                    sign * math.remainder(a - info.fixed_angle_deg, 360) for mode, a in self._plan if mode == info.mode
+                )
                 within = [offset for offset in offsets if NEAREST_BEAMS <= offset / beam_deg <= reach]
                 if not within:
                     continue
@@ -76,5 +90,5 @@ class VolumeStore:
         return True
 
 
-def _same_angle(a: SweepInfo, b: SweepInfo) -> bool:
-    return a.mode == b.mode and abs(offset_deg(a, b)) < SAME_ANGLE_DEG
+def _same_angle(info: SweepInfo, mode: Mode, angle_deg: float) -> bool:
+    return info.mode == mode and abs(math.remainder(angle_deg - info.fixed_angle_deg, 360)) < SAME_ANGLE_DEG

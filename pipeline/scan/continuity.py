@@ -47,7 +47,6 @@ HISTORY = np.dtype(
     [(name, "i8") for name in ("started", "sequence", "time_ns", "sweep", "volume", "scan", "edge")]
     + [(name, "i8") for name in ("dropped", "states_sweeps", "states_volumes")]
     + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s", "other_prt_s")]
-    + [(name, "i8") for name in ("received", "lost", "invalid", "repeated", "between_sweeps")]
 )
 
 _SWEEP_END, _VOLUME_END, _SWEEP_START, _VOLUME_START, _BETWEEN = (int(marker) for marker in Marker)
@@ -115,15 +114,15 @@ def admit(
     history: np.ndarray,
     out: np.ndarray,
     keep: np.ndarray,
-) -> int:
-    """Write a TRACKED record for each pulse worth integrating, mark it in `keep`, and count the rest in `history`."""
+) -> tuple[int, ...]:
+    """Write a TRACKED record for each pulse worth integrating, and mark it in `keep`. Returns the counts."""
     last = history[0]
-    count = 0
+    count = received = lost = invalid = repeated = between_sweeps = 0
     for n in range(len(pulses)):
         pulse = pulses[n]
         keep[n] = False
         if not _is_valid(pulse, scaled):
-            last["invalid"] += 1
+            invalid += 1
             last["sequence"] += 1  # or it would be counted again as a gap
             last["edge"] = max(last["edge"], SLIP)
             last["dropped"] += 1
@@ -132,7 +131,7 @@ def admit(
         if last["started"]:
             age_s = (last["time_ns"] - pulse["time_ns"]) * 1e-9
             if pulse["sequence"] <= last["sequence"] and 0 <= age_s < REPEAT_S:
-                last["repeated"] += 1
+                repeated += 1
                 continue
             edge, step = _follow(pulse, last, two_prts)
         stated = _stated_edge(pulse, last)
@@ -143,13 +142,13 @@ def admit(
             last["other_prt_s"] = 0
 
         last["started"] = 1
-        last["received"] += 1
-        last["lost"] += step - 1
+        received += 1
+        lost += step - 1
         last["sequence"], last["time_ns"], last["prt_s"] = pulse["sequence"], pulse["time_ns"], pulse["prt_s"]
         last["azimuth_deg"], last["elevation_deg"] = pulse["azimuth_deg"], pulse["elevation_deg"]
         last["sweep"], last["volume"], last["scan"] = pulse["sweep"], pulse["volume"], pulse["scan"]
         if markers & _BETWEEN:
-            last["between_sweeps"] += 1
+            between_sweeps += 1
             last["edge"] = max(edge, closes, GAP)
             continue
         last["edge"] = closes
@@ -167,4 +166,4 @@ def admit(
         new["phase_deg"], new["sent"] = pulse["phase_deg"], pulse["sent"]
         new["opens"], new["closes"] = edge, closes
         new["states_sweeps"], new["states_volumes"] = last["states_sweeps"] != 0, last["states_volumes"] != 0
-    return count
+    return count, received, lost, invalid, repeated, between_sweeps

@@ -20,13 +20,13 @@ MAX_DWELL_SAMPLES = 32_000_000  # bounds memory under a very slow antenna
 
 _SMALL_PIECE = 6  # pulses; below this, joining pieces is cheaper than a kernel call for each
 _STATED_AXIS = {Scan.PPI: AZIMUTH, Scan.RHI: ELEVATION, Scan.STILL: STILL}
-_COUNTED = {
-    "received": ("pulses",),
-    "lost": ("pulses_lost", "gap"),
-    "invalid": ("pulses_lost", "invalid"),
-    "repeated": ("pulses_skipped", "repeated"),
-    "between_sweeps": ("pulses_skipped", "between_sweeps"),
-}
+_COUNTED = (  # as `admit` returns them
+    ("pulses",),
+    ("pulses_lost", "gap"),
+    ("pulses_lost", "invalid"),
+    ("pulses_skipped", "repeated"),
+    ("pulses_skipped", "between_sweeps"),
+)
 
 
 @dataclass(slots=True)
@@ -63,7 +63,6 @@ class DwellCutter:
         self._width_deg = 0.0 if settings.rays.pulses else settings.rays.width_deg
         self._counts = counts
         self._history = np.zeros(1, HISTORY)
-        self._tallies = self._history.view(np.int64)[-len(_COUNTED) :]
         self._buffer = np.empty(1024, TRACKED)
         self._start = self._stop = 0
         self._pieces: deque[tuple[Radar, np.ndarray]] = deque()
@@ -84,14 +83,17 @@ class DwellCutter:
             _read_only(block.pulses),
             (self._prt_scheme or block.radar.prt_scheme) in ("staggered", "dual"),
         )
-        count = admit(pulses, scaled, two_prts, block.published_ns, self._history, self._buffer[self._stop :], keep)
-        for key, value in zip(_COUNTED.values(), self._tallies.tolist(), strict=True):
+        count, *tallies = admit(
+            pulses, scaled, two_prts, block.published_ns, self._history, self._buffer[self._stop :], keep
+        )
+        for key, value in zip(_COUNTED, tallies, strict=True):
             if value:
                 self._counts[key] += value
-        self._tallies[:] = 0
         if count:
             iq = _read_only(block.iq if count == len(block) else block.iq[keep])
-            self._pieces.append((block.radar, iq.reshape(count, iq.shape[1], -1) if scaled else iq.view(np.float32)))
+            self._pieces.append(
+                (block.radar, iq.reshape(count, iq.shape[1], 2 * iq.shape[2]) if scaled else iq.view(np.float32))
+            )
             self._stop += count
         return dwells + self._cut(final=False)
 
@@ -102,6 +104,9 @@ class DwellCutter:
             self._history[:] = 0
             self._history["edge"] = VOLUME
         return dwells
+
+    def pending(self) -> np.ndarray:
+        return self._buffer[self._start : self._stop]
 
     def note_last_sent(self, sequence: int) -> None:
         last = self._history[0]
@@ -125,7 +130,7 @@ class DwellCutter:
     def _make_room(self, more: int) -> None:
         if self._stop + more > len(self._buffer):
             # A new buffer, because dwells that wait elsewhere still look at the old one.
-            held = self._buffer[self._start : self._stop]
+            held = self.pending()
             self._buffer = np.empty(max(4096, 2 * (len(held) + more)), TRACKED)
             self._buffer[: len(held)] = held
             self._start, self._stop = 0, len(held)
@@ -133,7 +138,7 @@ class DwellCutter:
     def _cut(self, final: bool) -> list[Dwell]:
         dwells: list[Dwell] = []
         while self._start < self._stop and self._last is not None:
-            pending = self._buffer[self._start : self._stop]
+            pending = self.pending()
             longest = max(FEWEST_PULSES, MAX_DWELL_SAMPLES // (self._last.gates.count * self._last.iq.shape[1]))
             if self._axis is None or pending[0]["opens"] >= GAP:
                 looked_at, stray = self._find_motion(pending, longest, final)
@@ -187,7 +192,9 @@ class DwellCutter:
             pieces.append(piece[:wanted])
             wanted -= len(pieces[-1])
         self._start += count
-        if len(pieces) > 2 and len(pieces) * _SMALL_PIECE > count:
+        if (
+            len(pieces) > 2 and len(pieces) * _SMALL_PIECE > count and pieces[0].size
+        ):  # a campaign plans without samples
             pieces = [_read_only(np.concatenate(pieces))]
 
         first, last, axis = pending[0], pending[count - 1], self._last_axis

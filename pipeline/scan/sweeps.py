@@ -79,6 +79,9 @@ class SweepTracker:
         self._close(edge)
         return self._events
 
+    def held(self) -> list[Dwell]:
+        return self._overlap + self._strays
+
     def _place(self, dwell: Dwell) -> None:
         sweep = self._sweep
         if sweep is None or sweep.rays >= sweep.max_rays:

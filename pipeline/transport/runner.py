@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from pipeline.metrics import StageMetrics
 from pipeline.model.rays import End, Message
-from pipeline.model.stage import Stage
+from pipeline.model.stage import Patient, Stage
 from pipeline.transport.publisher import Publisher
 from pipeline.transport.sockets import StoppedError
 from pipeline.transport.subscriber import Subscriber
@@ -25,9 +25,10 @@ class Runner:
     ) -> None:
         """Serve until `should_stop(seconds of silence, stream has ended)`, then flush the stage downstream."""
         heard_s, flushed, ended = time.monotonic(), True, False
+        patient = self._stage if isinstance(self._stage, Patient) else None
         with suppress(StoppedError):
             while not should_stop(time.monotonic() - heard_s, ended):
-                received = self._source.receive(POLL_S)
+                received = self._source.receive(0 if patient and patient.backlog else POLL_S)
                 self._metrics.took(received.message if received else None)
                 start_s = time.monotonic()
                 if received:
@@ -40,6 +41,11 @@ class Runner:
                     self._unsent += self._stage.flush()
                     flushed = True
                 self._deliver()
+                if patient and patient.backlog:
+                    start_s = time.monotonic()
+                    self._unsent += patient.work()
+                    self._metrics.worked(time.monotonic() - start_s)
+                    self._deliver()
                 ended = received is not None and isinstance(received.message, End) and received.message.of == "stream"
                 if ended:
                     on_stream_end()

@@ -28,7 +28,7 @@ class _Contents:
             self._stream = gzip.GzipFile(fileobj=file)
         elif magic == b"BZh":
             self._stream = bz2.BZ2File(file)
-        self._given = 0
+        self._given = self._position = 0
         self.start = self._unread = self._next(CHUNK_BYTES)
 
     def read(self, size: int, /) -> bytes:
@@ -48,7 +48,8 @@ class _Contents:
             if self._stream is self._file:
                 raise
             raise FormatError(f"the compressed data are damaged ({error}); distrust what came from this file") from None
-        self._on_read(self._file.tell())
+        self._on_read(self._file.tell() - self._position)
+        self._position = self._file.tell()
         return b"".join(parts)
 
 
@@ -73,7 +74,7 @@ def read_pulse_file(
     *,
     packing: str = "auto",
     metadata: Metadata | None = None,
-    on_read: Callable[[int], None] = lambda position: None,
+    on_read: Callable[[int], None] = lambda more_bytes: None,
 ) -> Generator[PulseBlock, None, None]:
     """`metadata` is that of an IWRF file which this one continues; it is kept up to date."""
     with path.open("rb") as file:

@@ -1,6 +1,7 @@
 """The `pulsewise` command."""
 
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -51,6 +52,7 @@ def _common(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
     try:
         app(prog_name="pulsewise")
     except PulsewiseError as error:

@@ -2,75 +2,135 @@
 
 import logging
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pipeline.errors import PulsewiseError
 from pulsewise.cli.options import Config, Format, PulseFiles, Set, print_path, settings_from
 
+if TYPE_CHECKING:
+    from pipeline.settings.schema import Settings
+    from pulsewise.campaign.tally import Tally
+
 log = logging.getLogger(__name__)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Split the work; a rerun then resumes.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The same, on a dask.distributed cluster.")]
 
 
 def process(
     files: PulseFiles,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the sweep files.")],
+    out: Out,
     format: Format = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
     """Archived pulses to sweep files, as fast as possible."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from consumers.archive.stage import Archive
+    from consumers.summary import describe_counts
     from pipeline.integrate.stage import IntegrateStage
     from pipeline.model.stage import chain
     from pipeline.quality.stage import QualityStage
     from producers import files as pulse_files
-    from pulsewise.survey import describe_counts
 
     settings = settings_from(config, set_, archive__format=format)
     archive = Archive(out, settings.archive, print_path)
-    pulses, integrate = pulse_files.PulseFiles(files, settings), IntegrateStage(settings)
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, redirect_stdout=sys.stdout.isatty(), disable=not console.is_terminal
-    ) as progress:
-        task = progress.add_task("Processing", total=pulses.total_bytes)
-        pulses.on_progress = lambda read_bytes: progress.update(task, completed=read_bytes)
-        for _ in chain(pulses, integrate, QualityStage(settings, immediate=False), archive):
-            pass
+    pulses = pulse_files.PulseFiles(files, settings)
+    if workers or scheduler:
+        from pulsewise.campaign import pulses as campaign
 
-    counts, written = integrate.counts, archive.counts["files_written",]
+        with _campaign(workers, scheduler, out, settings, 2 * len(pulses.segments)) as tally:
+            counts = campaign.process(pulses.segments, settings, tally)
+        written, kept, failed = tally.written, tally.kept, tally.failed
+    else:
+        integrate = IntegrateStage(settings)
+        with _progress(pulses.total_bytes) as pulses.on_read:
+            for _ in chain(pulses, integrate, QualityStage(settings, immediate=False), archive):
+                pass
+        counts, written, kept, failed = (
+            integrate.counts,
+            archive.counts["files_written",],
+            0,
+            archive.counts["write_errors",] > 0,
+        )
+
     if counts:
-        log.info("pulses: %s; files written: %d", describe_counts(counts), written)
-    if pulses.errors or archive.counts["write_errors",]:
+        log.info("pulses: %s; %s", describe_counts(counts), _describe_files(written, kept))
+    if pulses.errors or failed:
         raise typer.Exit(1)
-    if not written:
-        raise PulsewiseError("the pulses form no ray: they are too few, or their PRT changes from one to the next")
+    if not written + kept:
+        raise PulsewiseError("the pulses form no ray: they are too few, or have two PRTs and need radar.prt_scheme")
 
 
 def assess(
     volumes: Annotated[list[Path], typer.Argument(help="Files, folders or globs of moments.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    out: Out,
     beam_width: Annotated[float | None, typer.Option(metavar="DEG", help="If the files do not state it.")] = None,
     format: Format = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
     """Add beam-filling indexes and flags to existing moments."""
-    from consumers.archive.stage import Archive
-    from consumers.summary import one_line
-    from pulsewise.volumes import assess_files, find_volumes
+    from consumers.archive.storage import prepare_folder
+    from producers.paths import expand
+    from pulsewise.volumes import archive_volume, find_volumes
 
     settings = settings_from(config, set_, radar__beam_width_deg=beam_width, archive__format=format)
-    archive, errors = Archive(out, settings.archive, print_path), list[str]()
-    for paths in find_volumes(volumes, settings, errors):
-        for sweep in assess_files(paths, settings, errors):
-            archive.push(sweep)
-            print(f"  {one_line(sweep)}")
-        archive.flush()
-    if errors or archive.counts["write_errors",]:
+    prepare_folder(out)
+    errors: list[str] = []
+    if workers or scheduler:
+        from pulsewise.campaign import volumes as campaign
+
+        paths = expand(volumes, errors)
+        with _campaign(workers, scheduler, out, settings, 2 * len(paths)) as tally:
+            campaign.assess(paths, settings, tally)
+        log.info("%s", _describe_files(tally.written, tally.kept))
+        succeeded = [not tally.failed]
+    else:
+        succeeded = [
+            archive_volume(group, out, settings, print_path, print) for group in find_volumes(volumes, settings, errors)
+        ]
+    if errors or not all(succeeded):
         raise typer.Exit(1)
+
+
+def _describe_files(written: int, kept: int) -> str:
+    return f"files written: {written}" + (f", already done: {kept}" if kept else "")
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
+        task = progress.add_task("Working", total=total)
+        yield lambda more: progress.advance(task, more)
+
+
+@contextmanager
+def _campaign(
+    workers: int | None, scheduler: str | None, out: Path, settings: "Settings", steps: int
+) -> "Iterator[Tally]":
+    from pulsewise.campaign.journal import Journal
+    from pulsewise.campaign.pools import open_pool
+    from pulsewise.campaign.tally import Tally
+
+    with open_pool(workers, scheduler) as pool, _progress(steps) as advance:
+        tally = Tally(pool, Journal(out, settings), out)
+        tally.on_step = lambda: advance(1)
+        yield tally

@@ -94,6 +94,7 @@ def _build(job: Job, link: "_Link") -> Stage:
         from consumers.archive.stage import Archive
 
         assert job.folder is not None
+        os.nice(5)  # a file can wait a moment; a ray should not
         return Archive(job.folder, job.settings.archive, lambda path: link.tell("file", path))
 
     from pulsewise.daemon.warmup import warm_stage

@@ -1,0 +1,73 @@
+"""The whole daemon with default settings and its files, sharing the machine with its source."""
+
+import math
+import subprocess
+import sys
+import time
+from functools import partial
+
+from benchmarks.daemon import Daemon, feed, running
+from benchmarks.timing import best_s, show
+from benchmarks.transport import bare
+from benchmarks.workload import FOURTEEN_SWEEPS_DEG, Workload
+from pipeline.metrics import LATENCY_BUCKETS_S
+
+SCHEMES = ("ipc", "tcp")
+
+
+def _holds(daemon: Daemon, rate: float, seconds: float) -> bool:
+    """Nothing is lost, the source kept its pace, and no stage ended with over a second in its queue."""
+    lost = daemon.metric("pulses_lost_total") + daemon.metric("messages_lost_total")
+    taken = daemon.metric("pulses_total")
+    sent, achieved = feed(daemon.transport, Workload(), rate, seconds)
+    behind_s = daemon.metric("backlog_seconds", stage="integrate") + daemon.metric("backlog_seconds", stage="quality")
+    time.sleep(2)
+    whole = daemon.metric("pulses_total") - taken == sent
+    return (
+        whole
+        and behind_s < 1
+        and achieved > 0.99 * rate
+        and daemon.metric("pulses_lost_total") + daemon.metric("messages_lost_total") == lost
+    )
+
+
+def throughput() -> None:
+    """The highest rate held for 12 s with no loss, in steps of 10 million gate-samples/s."""
+    for scheme in SCHEMES:
+        held = 0
+        with running(scheme) as daemon:
+            for rate in range(30, 200, 10):
+                if not _holds(daemon, rate, 12):
+                    break
+                held = rate
+        show(scheme, f"{held or 'under 30'}; bare ZeroMQ {bare(scheme, 64_000, math.inf, 4000)[0]:.0f}")
+
+
+def latency() -> None:
+    """At 10 million gate-samples/s, where a ray takes 12.8 ms. Each p99 is the upper edge of its bucket."""
+    for scheme in SCHEMES:
+        with running(scheme) as daemon:
+            feed(daemon.transport, Workload(), 10, 30)
+            time.sleep(1)
+            for stage, what in (("integrate", "moments"), ("quality", "first flags")):
+                bucket = partial(daemon.metric, "latency_seconds_bucket", stage=stage)
+                shares = {edge_s: bucket(le=str(float(edge_s))) / bucket(le="+Inf") for edge_s in LATENCY_BUCKETS_S}
+                median_s, p99_s = (min(edge_s for edge_s, share in shares.items() if share >= q) for q in (0.5, 0.99))
+                show(
+                    f"{scheme}, last pulse to {what}", f"p50 under {median_s * 1e3:g} ms, p99 under {p99_s * 1e3:g} ms"
+                )
+        show(f"{scheme}, bare ZeroMQ", f"p99 {bare(scheme, 16_000, 10, 3000)[1] * 1e3:.1f} ms")
+
+
+def footprint() -> None:
+    """Memory and start-up."""
+    workload, peaks_mb = Workload(gates=1840, pulses_per_ray=32, angles_deg=FOURTEEN_SWEEPS_DEG), [0.0]
+    with running() as daemon:
+        seconds = 1.3 * 14 * 360 * 32 * 1840 / 10e6
+        feed(daemon.transport, workload, 10, seconds, lambda _: peaks_mb.append(daemon.memory_mb()))
+    show("peak over a volume of 14 sweeps of 1,840 gates", f"{max(peaks_mb):.0f} MB")
+    show("warm `run` until ready", f"{daemon.ready_s:.1f} s")
+    (help_s,) = best_s(
+        lambda: subprocess.run([sys.executable, "-m", "pulsewise", "--help"], check=True, capture_output=True)
+    )
+    show("--help", f"{help_s:.2f} s")

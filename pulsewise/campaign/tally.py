@@ -1,0 +1,63 @@
+"""Running a campaign's tasks, and telling the user how they went."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+from pipeline.errors import printable
+from pulsewise.campaign.journal import Journal, Outcome
+from pulsewise.campaign.pools import Pool
+
+log = logging.getLogger(__name__)
+
+
+class Task(Protocol):
+    @property
+    def key(self) -> str: ...
+
+    @property
+    def name(self) -> str: ...
+
+    def run(self, journal: Journal, outcome: Outcome) -> None: ...
+
+
+T = TypeVar("T", bound=Task)
+
+
+class Tally:
+    def __init__(self, pool: Pool, journal: Journal, out: Path) -> None:
+        self._pool, self.journal, self._out = pool, journal, out
+        self.failed = False
+        self.written = self.kept = 0
+        self.on_step: Callable[[], None] = lambda: None
+        self._said: set[str] = set()
+
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+        """In order. Tasks that an earlier run finished are not run again."""
+        for task, result in self._pool.map(partial(_perform, self.journal), tasks):
+            if isinstance(result, Exception):
+                result = Outcome(logs=[(logging.ERROR, f"{task.name}: {result or type(result).__name__}")]), False
+            outcome, recalled = result
+            self.failed |= outcome.failed
+            self.kept += len(outcome.files) * recalled
+            self.written += len(outcome.files) * (not recalled)
+            for level, text in outcome.logs:
+                if text not in self._said:
+                    self._said.add(text)
+                    log.log(level, "%s", text)
+            for line in () if recalled else outcome.lines:
+                print(printable(self._out / line if line in outcome.files else line), flush=True)
+            self.on_step()
+            yield task, outcome
+
+
+def _perform(journal: Journal, task: Task) -> tuple[Outcome, bool]:
+    if outcome := journal.recall(task.key):
+        return outcome, True
+    outcome = Outcome()
+    with outcome.listening():
+        task.run(journal, outcome)
+    journal.note(task.key, outcome)
+    return outcome, False

@@ -1,0 +1,106 @@
+import os
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from consumers.archive.cfradial import read_sweep
+from consumers.archive.recorder import write_one_file
+from pipeline.errors import PulsewiseError
+from producers.files import PulseFiles
+from pulsewise.campaign import pulses as campaign
+from pulsewise.campaign.journal import Journal
+from pulsewise.campaign.pools import open_pool
+from pulsewise.campaign.tally import Tally
+from tests.support.processes import free_ports, wait_until
+from tests.support.signals import assert_same_sweeps, block, configured, cut, sweeps_of, turning, white
+
+
+def scan(labelled, volumes=4):
+    """Sectors at three elevations. Without labels, only history tells where a volume begins."""
+    number = np.arange(volumes * 3).repeat(160)
+    labels = {"sweep": number % 3, "volume": number // 3} if labelled else {}
+    iq = white(np.random.default_rng(0), len(number), 2, 40) + np.exp(1j * np.arange(len(number)))[:, None, None]
+    azimuth = np.where(number % 2, np.resize(turning(8, 0), len(number)), np.resize(turning(0, 8), len(number)))
+    return block(iq, azimuth=azimuth, elevation=0.5 + number % 3 * 0.7, **labels)
+
+
+def write(folder, blocks):
+    return [write_one_file(folder / f"{k:02}.iwrf_ts", [one], "simulate") for k, one in enumerate(blocks)]
+
+
+def stored(folder):
+    return [read_sweep(path) for path in sorted(folder.glob("cfrad.*"))]
+
+
+def assert_same_files(first, second):
+    assert [path.name for path in sorted(first.glob("*.nc"))] == [path.name for path in sorted(second.glob("*.nc"))]
+    assert_same_sweeps(stored(first), stored(second), tolerance=0)
+
+
+@settings(max_examples=8)
+@given(edges=st.lists(st.integers(1, 1919), max_size=25), labelled=st.booleans())
+def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, labelled):
+    folder, chosen = tmp_path_factory.mktemp("campaign"), configured()
+    files = PulseFiles(write(folder / "in", cut(scan(labelled), edges)))
+    with open_pool(1, None) as pool:
+        counts = campaign.process(files.segments, chosen, Tally(pool, Journal(folder, chosen), folder))
+    serial = sweeps_of(files, base={})
+    assert_same_sweeps(stored(folder), serial, tolerance=0)
+    assert [(s.info.model_dump(), s.neighbours) for s in stored(folder)] == [
+        (s.info.model_dump(), s.neighbours) for s in serial
+    ]
+    assert (len(serial), counts["pulses",]) == (12, 1920)
+
+
+def test_workers_match_one_pass_survive_a_bad_file_and_resume(cli, tmp_path):
+    paths = write(tmp_path / "in", cut(scan(False), range(0, 1920, 250)))
+    (tmp_path / "in/foreign").write_text("hello\n" * 99)
+    cli("process", "in", "--out", "serial", code=1)
+    assert "foreign: not a pulse file" in cli("process", "in", "--out", "out", "--workers", 2, code=1).stderr
+    assert_same_files(tmp_path / "serial", tmp_path / "out")
+
+    (tmp_path / "in/foreign").unlink()
+    next((tmp_path / "out").glob("*.nc")).unlink()
+    os.utime(paths[-1], (0, 0))
+    rerun = cli("process", "in", "--out", "out", "--workers", 1)
+    assert "already done: 6" in rerun.stderr or "already done: 9" in rerun.stderr
+    assert_same_files(tmp_path / "serial", tmp_path / "out")
+    assert "already done" not in cli("process", "in", "--out", "out", "--workers", 1, "--set", "censor.snr_db=3").stderr
+
+
+def test_a_lost_worker_costs_only_its_own_task(tmp_path):
+    once = f"import os; os.path.exists('{tmp_path}/died') or (open('{tmp_path}/died', 'w'), os._exit(1))"
+    with open_pool(2, None) as pool:
+        results = [result for _, result in pool.map(exec, ["pass", once, "import os; os._exit(1)", "pass"])]
+    assert [type(result) for result in results] == [type(None), type(None), PulsewiseError, type(None)]
+
+
+@pytest.fixture
+def cluster(cli):
+    (port,), dask = free_ports(1), [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    cli.start("scheduler", "--port", port, *local, program=dask)
+    workers = cli.start("worker", f"tcp://127.0.0.1:{port}", "--nworkers", 2, "--nthreads", 2, *local, program=dask)
+    wait_until(lambda: workers.log().count("Registered to") == 2)
+    return f"tcp://127.0.0.1:{port}", workers
+
+
+def test_a_dask_cluster_that_loses_a_worker_processes_and_assesses_like_one_pass(cli, cluster, tmp_path):
+    address, workers = cluster
+    write(tmp_path / "in", cut(scan(True), range(0, 1920, 250)))
+    run = cli.start("process", "in", "--out", "out", "--scheduler", address)
+    wait_until(lambda: (tmp_path / "out/.pulsewise").exists())
+    next(child for child in psutil.Process(workers.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
+    assert run.wait(120) == 0, run.log()
+    cli("process", "in", "--out", "serial")
+    assert_same_files(tmp_path / "serial", tmp_path / "out")
+
+    alone = cli("assess", "serial", "--out", "alone").stdout
+    assert cli("assess", "serial", "--out", "spread", "--scheduler", address).stdout == alone.replace(
+        "alone/", "spread/"
+    )
+    assert_same_files(tmp_path / "alone", tmp_path / "spread")
