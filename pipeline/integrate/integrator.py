@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.integrate import window
-from pipeline.integrate.sums import PEAK, POWER_H, ROWS, WEIGHT, add_sums, add_usable_sums
+from pipeline.integrate.sums import PEAK, POWER_H, ROWS, WEIGHT, add_sums
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import f32
 from pipeline.model.fields import Flag
@@ -63,9 +63,9 @@ class Integrator:
         self.own.fill(0)
         at = 0
         for piece in dwell.pieces:
-            arguments = (piece, before, weights.scale[at:], weights.pulse[at:], weights.pair[at:], self.own)
-            if not add_sums(*arguments):
-                self.gate_flags[add_usable_sums(*arguments) > 0] = _MISSING_PULSES
+            spoilt = add_sums(piece, before, weights.scale[at:], weights.pulse[at:], weights.pair[at:], self.own)
+            if len(spoilt):
+                self.gate_flags[spoilt] = _MISSING_PULSES
             before, at = piece[-1, 0], at + len(piece)
         self.before = before
         return weights
@@ -86,9 +86,7 @@ def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) ->
     out = np.zeros((ROWS, samples.shape[2] // 2), np.float32)
     pairs, samples = pair_weight.copy(), samples.view()
     pairs[0], samples.flags.writeable = 0, False
-    arguments = (samples, samples[0, 0], np.ones(len(samples) + 1, np.float32), weight, pairs, out)
-    if not add_sums(*arguments):
-        add_usable_sums(*arguments)
+    add_sums(samples, samples[0, 0], np.ones(len(samples) + 1, np.float32), weight, pairs, out)
     return out
 
 

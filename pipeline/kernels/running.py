@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from pipeline.kernels.jit import kernel
+from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.vector import ZERO, u64
 
 
 def half_window(length_m: float, spacing_m: float) -> int:
     """Gates on each side of the centre for a window of about this length."""
     return round(length_m / spacing_m) // 2
+
+
+@inline
+def _add(first: np.ndarray, second: np.ndarray, out: np.ndarray, count: int) -> None:
+    for k in range(u64(count)):
+        out[k] = first[k] + second[k]
 
 
 @kernel
@@ -18,26 +25,22 @@ def running_sums(rows: np.ndarray, half: int) -> np.ndarray:
     """
     count, gates = rows.shape
     half = min(half, gates)
-    window = 2 * half + 1
-    out = np.zeros((count, gates), np.float32)
-    spans, doubled = np.empty(gates + window, np.float32), np.empty(gates + window, np.float32)
+    window, size = 2 * half + 1, gates + 2 * half
+    out, scratch = np.zeros((count, gates), np.float32), np.empty((2, size), np.float32)
     for row in range(count):
-        source, total = rows[row], out[row]
-        spans[:] = 0
-        middle = spans[half:]
-        for g in range(gates):
+        source, total, padded, middle = rows[row], out[row], scratch[0], scratch[0][half:]
+        for k in range(half):
+            padded[k] = middle[gates + k] = ZERO
+        for g in range(u64(gates)):
             middle[g] = source[g]
-        length, covered = 1, 0  # spans[k] is the sum of `length` entries from k
+        length, covered, side = 1, 0, 0  # scratch[side, k] is the sum of `length` entries from k
         while length <= window:
             if window & length:
-                part = spans[covered:]
-                for g in range(gates):
+                part = scratch[side][covered:]
+                for g in range(u64(gates)):
                     total[g] += part[g]
                 covered += length
             if 2 * length <= window:
-                later = spans[length:]
-                for k in range(gates + window - 2 * length + 1):
-                    doubled[k] = spans[k] + later[k]
-                spans, doubled = doubled, spans
-            length *= 2
+                _add(scratch[side], scratch[side][length:], scratch[1 - side], size - 2 * length + 1)
+            length, side = 2 * length, 1 - side
     return out

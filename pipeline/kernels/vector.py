@@ -13,6 +13,7 @@ from pipeline.kernels.jit import inline
 
 f32: Any = np.float32
 i32: Any = np.int32
+u64: Any = np.uint64
 NAN = f32(np.nan)
 ZERO = f32(0)
 ONE = f32(1)
