@@ -249,6 +249,10 @@ def _identity(radar: Radar) -> tuple[object, ...]:
 
 def _read_only(array: np.ndarray) -> np.ndarray:
     """Kernels then need compiling for one array type only, whether pulses came from a socket or from memory."""
-    view = (array if array.flags.c_contiguous and array.flags.aligned else array.copy()).view()
+    flags = array.flags
+    plain = flags.c_contiguous and flags.aligned
+    if plain and not flags.writeable:
+        return array
+    view = (array if plain else array.copy()).view()
     view.flags.writeable = False
     return view
