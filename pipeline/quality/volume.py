@@ -12,7 +12,7 @@ from pipeline.settings.schema import Quality
 SAME_ANGLE_DEG = 0.1
 CLOSE_BEAMS = 1.1  # a neighbour this close will do, even if a closer one might still come
 MAX_SWEEPS = 128  # should the end of a volume never be heard of
-MAX_WAITING_GATES = 2_000_000  # about 110 MB; beyond it the highest sweeps stop waiting
+MAX_WAITING_GATES = 1_400_000  # about 75 MB; beyond it the highest sweeps stop waiting
 
 Plan = Sequence[tuple[Mode, float]]  # the last volume's sweeps, which tell which neighbours to expect
 

@@ -53,6 +53,7 @@ class Publisher(Socket):
         self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
         self._socket.maxmsgsize = 4096  # subscriptions and the handshake are all that comes in
         self._socket.sndbuf = KERNEL_BUFFER_BYTES
+        self._socket.copy_threshold = 2**19  # lending a buffer wakes a thread, which costs more than copying a ray
         self._socket.sndtimeo = _POLL_MS
         self._last_sequence: int | None = None
         if self._keys:
@@ -66,7 +67,7 @@ class Publisher(Socket):
             raise PulsewiseError(f"cannot publish at {self.endpoint}: {cause}; set transport.{topic}") from None
 
     def send(self, message: Message, *, lossless: bool = False) -> None:
-        """Arrays are sent without a copy, so they must not be changed afterwards."""
+        """Large arrays are sent without a copy, so they must not be changed afterwards."""
         if isinstance(message, PulseBlock) and message.iq.nbytes > self._message_bytes and len(message) > 1:
             step = max(1, self._message_bytes // message.iq[0].nbytes)
             for start in range(0, len(message), step):

@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from producers.formats.findings import Findings
 
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**21
 H = TypeVar("H")
 
 

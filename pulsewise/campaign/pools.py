@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from pipeline.errors import PulsewiseError, UsageError
+from pulsewise.allocator import reuse_large_buffers
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +115,7 @@ class _LocalWorkers:
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    reuse_large_buffers()
     parent = multiprocessing.parent_process()
 
     def watch() -> None:

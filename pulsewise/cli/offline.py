@@ -41,7 +41,9 @@ def process(
     from pipeline.model.stage import chain
     from pipeline.quality.stage import QualityStage
     from producers import files as pulse_files
+    from pulsewise.allocator import reuse_large_buffers
 
+    reuse_large_buffers()
     settings = settings_from(config, set_, archive__format=format)
     archive = Archive(out, settings.archive, print_path)
     pulses = pulse_files.PulseFiles(files, settings)

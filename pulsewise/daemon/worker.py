@@ -18,6 +18,7 @@ from pipeline.transport.publisher import Publisher
 from pipeline.transport.runner import Runner
 from pipeline.transport.sockets import StoppedError
 from pipeline.transport.subscriber import Subscriber
+from pulsewise.allocator import return_free_memory, reuse_large_buffers
 from pulsewise.daemon.jobs import Job
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
@@ -36,6 +37,8 @@ def main() -> None:
     job: Job = connection.recv()
     set_up_logging(job.settings.log.format, job.settings.log.level, job.name)
     link, code = _Link(connection), 0
+    if job.source or job.name == "integrate":
+        reuse_large_buffers()
     try:
         if job.source is None:
             _run_stage(job, link)
@@ -66,7 +69,7 @@ def _run_source(job: Job, source: Source, link: "_Link") -> None:
 
 def _run_stage(job: Job, link: "_Link") -> None:
     transport, (topic_in, topic_out) = job.settings.transport, TOPICS[job.name]
-    link.metrics = StageMetrics(job.name, job.position)
+    link.metrics, link.trims = StageMetrics(job.name, job.position), job.name == "quality"
     with ExitStack() as sockets:
         sink = None
         if topic_out:
@@ -76,6 +79,7 @@ def _run_stage(job: Job, link: "_Link") -> None:
             sink.wait_for_subscribers()
         source = sockets.enter_context(Subscriber(topic_in, transport, name=job.name))
         gc.freeze()  # a full collection of what the imports left would stall the stream for 50 ms
+        sys.setswitchinterval(0.0005)  # the longest that the reporting thread may hold up a ray
         link.tell("ready")
 
         def should_stop(silent_s: float, ended: bool) -> bool:
@@ -107,6 +111,7 @@ class _Link:
 
     def __init__(self, connection: Connection) -> None:
         self.metrics: StageMetrics | None = None
+        self.trims = False
         self._connection, self._lock = connection, threading.Lock()
         self._stop_asked_s: float | None = None
         self._beat_s = time.monotonic()
@@ -143,6 +148,8 @@ class _Link:
         with suppress(OSError):
             while not self._connection.poll(REPORT_S):
                 self.report()
+                if self.trims:
+                    return_free_memory()
         self._ask_to_stop()
         while time.monotonic() - self._beat_s < ORPHAN_S:
             time.sleep(REPORT_S)

@@ -44,7 +44,7 @@ def test_a_processed_tree_works_with_xradar_and_can_be_assessed_again():
     sited = RADAR.model_copy(update={"latitude_deg": 47.0, "longitude_deg": 8.0, "altitude_m": 500.0})
     azimuth, second = np.tile(turning(0, 10), 2), np.arange(400) >= 200
     iq = np.ones((400, 2, 30)) * np.exp(1j * np.arange(400))[:, None, None]  # moving, or it would be clutter
-    iq[second, 1] = 1j
+    iq[second, 1] *= 1j
     tree = pulsewise.process(block(iq, radar=sited, azimuth=azimuth, elevation=0.5 + second, sweep=second))
     assert tree.xradar.georeference()["sweep_0"]["z"].shape == (10, 30)
     np.testing.assert_allclose(tree["sweep_0"]["NBF_RHOHV"], np.exp(-1.37e-5 * 90**2), atol=1e-4)

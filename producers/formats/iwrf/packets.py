@@ -12,6 +12,7 @@ MAX_PACKET_BYTES = 10_000_000  # LROSE's limit
 
 _OPENINGS = {"<": struct.Struct("<iiq"), ">": struct.Struct(">iiq")}
 _OPENING_BYTES = 16
+_SEAM_BYTES = 2**16
 _LEAST_BYTES = {kind: layout.itemsize for kind, layout in iwrf.LAYOUTS.items()}
 _CANDIDATE = re.compile(rb"(?=.\x00\x77\x77|\x77\x77\x00.)", re.DOTALL)
 
@@ -61,9 +62,20 @@ class Framer:
         self._doubtful: tuple[Packet, int] | None = None  # the packet before damage, and its counter
 
     def feed(self, more: bytes, *, final: bool = False) -> Iterator[Packet]:
-        data = self._rest + more
-        view, at, size = memoryview(data), 0, len(data)
-        found = None
+        if self._live or len(more) <= _SEAM_BYTES:
+            yield from self._scan(self._rest + more, 0, final)
+            return
+        # Joining only the seam spares a copy of every sample.
+        yield from self._scan(self._rest + more[:_SEAM_BYTES], 0, False)
+        if (start := _SEAM_BYTES - len(self._rest)) >= 0:
+            self._offset -= start
+            yield from self._scan(more, start, final)
+        else:
+            yield from self._scan(self._rest + more[_SEAM_BYTES:], 0, final)
+
+    def _scan(self, data: bytes, at: int, final: bool) -> Iterator[Packet]:
+        """`data` begins at `_offset`."""
+        view, size, found = memoryview(data), len(data), None
         while size - at >= _OPENING_BYTES:
             if self._lost_at is not None:
                 start = find_packet(data, at)
