@@ -34,9 +34,10 @@ class Daemon:
         samples = (sample for family in families for sample in family.samples if sample.name == f"pulsewise_{name}")
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
-    def memory_mb(self) -> float:
-        """Resident, of all its processes."""
-        return sum(p.memory_info().rss for p in (self.process, *self.process.children())) / 1e6
+    def memory_mb(self, *, shared_once: bool = False) -> float:
+        """Resident, of all its processes, which share the pages of their libraries."""
+        processes = (self.process, *self.process.children())
+        return sum(p.memory_full_info().pss if shared_once else p.memory_info().rss for p in processes) / 1e6
 
 
 @contextmanager

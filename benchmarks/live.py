@@ -36,11 +36,11 @@ def throughput() -> None:
     for scheme in SCHEMES:
         held = 0
         with running(scheme) as daemon:
-            for rate in range(30, 200, 10):
+            for rate in range(20, 200, 10):
                 if not _holds(daemon, rate, 12):
                     break
                 held = rate
-        show(scheme, f"{held or 'under 30'}; bare ZeroMQ {bare(scheme, 64_000, math.inf, 4000)[0]:.0f}")
+        show(scheme, f"{held or 'under 20'}; bare ZeroMQ {bare(scheme, 64_000, math.inf, 4000)[0]:.0f}")
 
 
 def latency() -> None:
@@ -61,11 +61,18 @@ def latency() -> None:
 
 def footprint() -> None:
     """Memory and start-up."""
-    workload, peaks_mb = Workload(gates=1840, pulses_per_ray=32, angles_deg=FOURTEEN_SWEEPS_DEG), [0.0]
+    workload, peaks_mb = Workload(gates=1840, pulses_per_ray=32, angles_deg=FOURTEEN_SWEEPS_DEG), [(0.0, 0.0)]
     with running() as daemon:
         seconds = 1.3 * 14 * 360 * 32 * 1840 / 10e6
-        feed(daemon.transport, workload, 10, seconds, lambda _: peaks_mb.append(daemon.memory_mb()))
-    show("peak over a volume of 14 sweeps of 1,840 gates", f"{max(peaks_mb):.0f} MB")
+        feed(
+            daemon.transport,
+            workload,
+            10,
+            seconds,
+            lambda _: peaks_mb.append((daemon.memory_mb(), daemon.memory_mb(shared_once=True))),
+        )
+    summed_mb, once_mb = map(max, zip(*peaks_mb, strict=True))
+    show("peak over a volume of 14 sweeps of 1,840 gates", f"{summed_mb:.0f} MB; {once_mb:.0f} with shared pages once")
     show("warm `run` until ready", f"{daemon.ready_s:.1f} s")
     (help_s,) = best_s(
         lambda: subprocess.run([sys.executable, "-m", "pulsewise", "--help"], check=True, capture_output=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.kernels.jit import kernel
 from pipeline.model.pulses import PulseBlock, Scan
 from pipeline.model.radar import Gates, Radar
 from pipeline.model.stage import Counts
@@ -197,29 +198,27 @@ class DwellCutter:
         ):  # a campaign plans without samples
             pieces = [_read_only(np.concatenate(pieces))]
 
-        first, last, axis = pending[0], pending[count - 1], self._last_axis
-        opens = int(first["opens"])
+        axis = self._last_axis
+        opens, closes, prt_s, first_ns, first_deg, last_ns, last_deg, lost_after = _ends(
+            pending, count, AZIMUTH if axis == STILL else axis
+        )
         position_deg, whole_ray = 0.0, float(self._settings.pulses or STILL_PULSES)
         if axis != STILL:
-            position_deg = float(first["angle_deg"][axis])
-            self._measure_rate(
-                int(first["time_ns"]), position_deg, int(last["time_ns"]), float(last["angle_deg"][axis])
-            )
+            position_deg = first_deg
+            self._measure_rate(first_ns, first_deg, last_ns, last_deg)
             if self._width_deg:
                 position_deg = math.floor(position_deg / self._width_deg) * self._width_deg
-                whole_ray = self._width_deg / abs(self._rate_deg_s * float(first["prt_s"]))
+                whole_ray = self._width_deg / abs(self._rate_deg_s * prt_s)
         cut_short = why != FULL or (opens >= GAP and self._width_deg > 0 and axis != STILL)
         usable = not skip and (count >= FEWEST_PULSES or not cut_short)
         if not usable and not skip:
             self._counts["pulses_skipped", "short_dwell"] += count
-        incomplete = cut_short and count < whole_ray / 2
-        if count < len(pending):
-            incomplete = incomplete or pending[count]["step"] > 1
-            if why == TURN:
-                pending[count]["opens"] = max(pending[count]["opens"], GAP)
+        incomplete = lost_after or (cut_short and count < whole_ray / 2)
+        if why == TURN and count < len(pending):
+            pending[count]["opens"] = max(pending[count]["opens"], GAP)
         return Dwell(
             radar, gates, pending[:count], pieces, axis, self._rate_deg_s, position_deg,
-            opens, int(last["closes"]), bool(incomplete), usable,
+            opens, closes, incomplete, usable,
         )  # fmt: skip
 
     def _measure_rate(self, first_ns: int, first_deg: float, last_ns: int, last_deg: float) -> None:
@@ -229,6 +228,17 @@ class DwellCutter:
         if abs(moved_deg) >= MOVED_DEG and moved_deg * self._rate_deg_s > 0 and last_ns > mark_ns:
             self._rate_deg_s = moved_deg / ((last_ns - mark_ns) * 1e-9)
             self._mark = (first_ns, first_deg)
+
+
+@kernel
+def _ends(pulses: np.ndarray, count: int, axis: int) -> tuple[int, int, float, int, float, int, float, bool]:
+    """What a dwell needs of its first and last pulses, and of the next. Records are slow to read from Python."""
+    first, last = pulses[0], pulses[count - 1]
+    lost_after = count < len(pulses) and pulses[count]["step"] > 1
+    return (
+        first["opens"], last["closes"], first["prt_s"],
+        first["time_ns"], first["angle_deg"][axis], last["time_ns"], last["angle_deg"][axis], lost_after,
+    )  # fmt: skip
 
 
 def _identity(radar: Radar) -> tuple[object, ...]:

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from pipeline.kernels.jit import kernel
 from pipeline.model.rays import End, Mode
 from pipeline.model.stage import Counts
 from pipeline.scan.antenna import AZIMUTH, ELEVATION, STILL
@@ -204,7 +207,14 @@ def _advance_deg(sweep: _Open, dwell: Dwell) -> float:
 
 
 def _across_deg(dwell: Dwell) -> float:
-    angles = dwell.pulses["angle_deg"][:, 0 if dwell.axis == ELEVATION else 1]
-    if dwell.axis == ELEVATION:  # an RHI may point north
-        return float(angles[0] + ((angles - angles[0] + 180) % 360 - 180).mean()) % 360
-    return float(angles.sum()) / len(angles)
+    return _mean_deg(dwell.pulses, AZIMUTH if dwell.axis == ELEVATION else ELEVATION)
+
+
+@kernel
+def _mean_deg(pulses: np.ndarray, axis: int) -> float:
+    first_deg, total_deg = float(pulses[0]["angle_deg"][axis]), 0.0
+    for pulse in pulses:
+        change_deg = pulse["angle_deg"][axis] - first_deg
+        total_deg += change_deg - 360 * np.rint(change_deg / 360)  # an RHI may point north
+    mean_deg = first_deg + total_deg / len(pulses)
+    return mean_deg % 360 if axis == AZIMUTH else mean_deg
