@@ -12,7 +12,7 @@ from pipeline.settings.load import load_settings
 
 
 def _send(endpoint: str, size: int, count: int, per_second: float) -> None:
-    payload = np.ones(size, np.uint8)
+    payload = np.ones(size, np.uint8).data
     with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
         socket.setsockopt(zmq.XPUB_NODROP, 1)
         socket.bind(endpoint)
