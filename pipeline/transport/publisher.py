@@ -45,7 +45,7 @@ class Publisher(Socket):
         self._waiting = waiting
         self._queue_bytes = settings.queue_mb * 2**20
         self._message_bytes = BLOCK_BYTES if topic == "pulses" else RAY_BYTES
-        self._largest_block = _SMALL_BLOCK_BYTES
+        self._largest_block, self._resized = _SMALL_BLOCK_BYTES, False
         self._size_queue()
         self._subscribers = self._confirmed = self._number = 0
         self._names: Counter[bytes] = Counter()
@@ -98,6 +98,7 @@ class Publisher(Socket):
             self._largest_block = max(self._largest_block, message.iq.nbytes)
             if self._number == _LEARNING_BLOCKS and self._largest_block < self._message_bytes:
                 self._message_bytes = self._largest_block  # small blocks, so more of them fit
+                self._resized = True
                 self._size_queue()
 
     def wait_for_subscribers(self, *, announce: bool = False) -> None:
@@ -146,7 +147,10 @@ class Publisher(Socket):
             change, prefix = {b"\x01": 1, b"\x00": -1}.get(event[:1], 0), event[1:]
             if self._topic.startswith(prefix):
                 self._subscribers = max(0, self._subscribers + change)
-                self._size_queue()  # a new connection starts with the count that held at binding
+                # A new connection starts with the count that held at binding. Setting it while one is closing can
+                # crash libzmq 4.3.5, so it is set no more often than it must be.
+                if change > 0 and self._resized:
+                    self._size_queue()
             elif prefix.startswith(NAME):
                 self._names[prefix.removeprefix(NAME)] += change
                 self._names = +self._names
