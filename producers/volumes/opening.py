@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 import xarray as xr
 import xradar
+from xarray.backends.file_manager import FILE_CACHE
 
 from pipeline.errors import PulsewiseError
 from producers.formats.findings import FormatError
@@ -44,6 +45,7 @@ def open_volume(path: Path) -> Iterator[xr.DataTree]:
             kind = "HDF5"
             kind = _format_of(plain)
             options = {"optional_groups": True} if kind.startswith("CfRadial") else {}
+            stack.callback(_close_leftovers, plain, set(FILE_CACHE))
             tree = stack.enter_context(_READERS[kind](str(plain), **options))
             tree.attrs |= {"pulsewise_reader": kind} | _left_behind(plain, kind)
             yield tree
@@ -51,6 +53,14 @@ def open_volume(path: Path) -> Iterator[xr.DataTree]:
             raise
         except Exception as error:  # xradar has no error type of its own
             raise FormatError(f"a damaged or unsupported {kind} file ({type(error).__name__}: {error})") from error
+
+
+def _close_leftovers(path: Path, open_before: set[Any]) -> None:
+    """xradar's trees do not close their files. The collector would, from any thread, and that crashes HDF5."""
+    for key in set(FILE_CACHE) - open_before:
+        names = [Path(argument).name for argument in key[1] if isinstance(argument, str)]  # what its opener was given
+        if path.name in names and (file := FILE_CACHE.pop(key, None)) is not None:
+            file.close()
 
 
 def _unpacked(path: Path, stack: ExitStack) -> Path:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import threading
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ class Outcome:
     lines: list[str] = field(default_factory=list)  # to print
     logs: list[tuple[int, str]] = field(default_factory=list)
     data: Any = None
+    run: str = ""  # which run of the campaign did it
 
     @property
     def failed(self) -> bool:
@@ -57,7 +59,7 @@ _PACKAGES = ("pipeline.", "producers.", "consumers.")
 
 class Journal:
     def __init__(self, out: Path, settings: Settings) -> None:
-        self.out = out.absolute()
+        self.out, self.run = out.absolute(), uuid.uuid4().hex
         self._folder = self.out / ".pulsewise"
         self._settings = json.dumps(settings.model_dump(exclude=_WITHOUT_EFFECT), sort_keys=True)
 

@@ -38,8 +38,9 @@ class Tally:
         """In order. Tasks that an earlier run finished are not run again."""
         for task, result in self._pool.map(partial(_perform, self.journal), tasks):
             if isinstance(result, Exception):
-                result = Outcome(logs=[(logging.ERROR, f"{task.name}: {result or type(result).__name__}")]), False
-            outcome, recalled = result
+                result = Outcome(logs=[(logging.ERROR, f"{task.name}: {result or type(result).__name__}")])
+            # A task is found finished in this very run if its worker died before it could report.
+            outcome, recalled = result, result.run != self.journal.run
             self.failed |= outcome.failed
             self.kept += len(outcome.files) * recalled
             self.written += len(outcome.files) * (not recalled)
@@ -53,11 +54,11 @@ class Tally:
             yield task, outcome
 
 
-def _perform(journal: Journal, task: Task) -> tuple[Outcome, bool]:
+def _perform(journal: Journal, task: Task) -> Outcome:
     if outcome := journal.recall(task.key):
-        return outcome, True
-    outcome = Outcome()
+        return outcome
+    outcome = Outcome(run=journal.run)
     with outcome.listening():
         task.run(journal, outcome)
     journal.note(task.key, outcome)
-    return outcome, False
+    return outcome

@@ -1,8 +1,6 @@
 """`assess` as a campaign, with a task for each volume."""
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,16 +9,6 @@ from producers.volumes.grouping import Listing, group_files, list_file
 from pulsewise.campaign.journal import FILE_LOCK, Journal, Outcome
 from pulsewise.campaign.tally import Tally
 from pulsewise.volumes import archive_volume
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    """xarray closes files when they are collected. Left to another thread, that crashes HDF5."""
-    with FILE_LOCK:
-        try:
-            yield
-        finally:
-            gc.collect()
 
 
 @dataclass
@@ -36,7 +24,7 @@ class Look:
         return str(self.path)
 
     def run(self, journal: Journal, outcome: Outcome) -> None:
-        with _reading():
+        with FILE_LOCK:
             listing = list_file(self.path, self.settings, [])
         outcome.data = listing and (listing.radar, listing.start_ns, sorted(listing.contents))
 
@@ -56,7 +44,7 @@ class Volume:
             outcome.files.append(path.name)
             outcome.lines.append(path.name)
 
-        with _reading():
+        with FILE_LOCK:
             archive_volume(self.paths, journal.out, self.settings, stored, outcome.lines.append)
 
 

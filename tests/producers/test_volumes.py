@@ -2,6 +2,7 @@ import zlib
 
 import h5py
 import numpy as np
+import psutil
 import pyart
 import pytest
 import xradar
@@ -11,6 +12,7 @@ from consumers.summary import rhohv_loss
 from pipeline.model.fields import Flag
 from producers.volumes import iris
 from producers.volumes.grouping import read_volume
+from producers.volumes.opening import open_volume
 from pulsewise.volumes import assess_files, find_volumes
 from tests.support.signals import configured
 
@@ -90,6 +92,15 @@ def test_odim_undetect_is_missing(shared):
         codes = file["dataset1/data1/data"][:]
     (lowest,) = [s for s in sweeps if s.info.fixed_angle_deg == 0.5]
     assert np.isnan(lowest["DBZH"]).sum() == np.isin(codes, (0, 255)).sum() > 0
+
+
+@pytest.mark.parametrize("pattern", ["MLL/*", "bioRad_volume.h5"])
+def test_a_file_is_closed_at_once_and_not_left_to_the_collector(shared, pattern):
+    path = min(shared.glob(f"volumes/{pattern}")).resolve()
+    with open_volume(path) as tree:
+        assert str(path) in [file.path for file in psutil.Process().open_files()]
+    assert tree.children
+    assert str(path) not in [file.path for file in psutil.Process().open_files()]
 
 
 # Codes of a made-up sweep: PHIDP rises with elevation, and the last gates hold no echo.

@@ -1,5 +1,6 @@
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import psutil
@@ -13,7 +14,7 @@ from pipeline.errors import PulsewiseError
 from producers.files import PulseFiles
 from pulsewise.campaign import pulses as campaign
 from pulsewise.campaign.journal import Journal
-from pulsewise.campaign.pools import open_pool
+from pulsewise.campaign.pools import Pool, open_pool
 from pulsewise.campaign.tally import Tally
 from tests.support.processes import free_ports, wait_until
 from tests.support.signals import assert_same_sweeps, block, configured, cut, sweeps_of, turning, white
@@ -72,6 +73,16 @@ def test_workers_match_one_pass_survive_a_bad_file_and_resume(cli, tmp_path):
     assert "already done" not in cli("process", "in", "--out", "out", "--workers", 1, "--set", "censor.snr_db=3").stderr
 
 
+def test_a_task_done_again_after_its_result_was_lost_is_still_reported(tmp_path, capsys):
+    chosen, files = configured(), PulseFiles(write(tmp_path / "in", [scan(True, volumes=1)]))
+    journal = Journal(tmp_path, chosen)
+    tallies = [Tally(Pool(partial, 0), one, tmp_path) for one in (journal, journal, Journal(tmp_path, chosen))]
+    for tally in tallies:
+        campaign.process(files.segments, chosen, tally)
+    assert [(tally.written, tally.kept) for tally in tallies] == [(3, 0), (3, 0), (0, 3)]
+    assert capsys.readouterr().out.count("cfrad.") == 6
+
+
 def test_a_lost_worker_costs_only_its_own_task(tmp_path):
     once = f"import os; os.path.exists('{tmp_path}/died') or (open('{tmp_path}/died', 'w'), os._exit(1))"
     with open_pool(2, None) as pool:
@@ -104,3 +115,4 @@ def test_a_dask_cluster_that_loses_a_worker_processes_and_assesses_like_one_pass
         "alone/", "spread/"
     )
     assert_same_files(tmp_path / "alone", tmp_path / "spread")
+    assert workers.log().count("was killed by signal") == 1, workers.log()
