@@ -1,5 +1,6 @@
 """The whole daemon under a paced source that never waits for it."""
 
+import math
 import os
 import socket
 import subprocess
@@ -14,10 +15,11 @@ from dataclasses import dataclass
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.workload import Workload
+from benchmarks.workload import STOCK_PULSES, Workload
 from pipeline.settings.load import load_settings
 from pipeline.settings.schema import Transport
-from pipeline.transport.publisher import BLOCK_BYTES, Publisher
+from pipeline.transport.publisher import Publisher
+from producers.pacing import paced
 
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -78,18 +80,20 @@ def feed(
     rate: float,
     seconds: float,
     each_second: Callable[[int], None] = lambda _: None,
+    fixed_pulses: int | None = None,
 ) -> tuple[int, float]:
-    """Publish live at `rate` million gate-samples a second. Returns the pulses sent and the rate achieved."""
+    """Publish live at `rate` million gate-samples a second. Returns the pulses sent and the rate achieved.
+
+    Blocks are cut as `replay` cuts them, or to `fixed_pulses` as a producer might that knows nothing of rays.
+    """
     per_second = rate * 1e6 / workload.gates
-    longest = min(per_second * transport.block_s, BLOCK_BYTES / (16 * workload.gates))
-    size, total = 2 ** max(0, int(longest).bit_length() - 1), round(per_second * seconds)
+    blocks = workload.blocks(round(per_second * seconds), fixed_pulses or STOCK_PULSES)
     next(workload.blocks(1))
     with Publisher("pulses", transport) as publisher:
         publisher.wait_for_subscribers()
         started_s, sent, reported = time.monotonic(), 0, 0
-        for block in workload.blocks(total, size):
+        for block in paced(blocks, per_second * workload.prt_s, transport.block_s, math.inf if fixed_pulses else 1):
             sent += len(block)
-            time.sleep(max(0, started_s + sent / per_second - time.monotonic()))
             publisher.send(block)
             if sent // per_second > reported:
                 reported += 1

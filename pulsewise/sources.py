@@ -63,7 +63,7 @@ class Source:
                     out.wait_for_subscribers(announce=True)
                 blocks = itertools.chain(first, blocks)
                 if math.isfinite(self.speed):
-                    blocks = paced(blocks, self.speed, settings.transport.block_s, check)
+                    blocks = paced(blocks, self.speed, settings.transport.block_s, settings.rays.width_deg, check)
                 for block in blocks:
                     check()
                     out.send(block, lossless=self.lossless)
