@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.workload import STOCK_PULSES, Workload
+from benchmarks.workload import Workload
 from pipeline.settings.load import load_settings
 from pipeline.settings.schema import Transport
 from pipeline.transport.publisher import Publisher
@@ -87,7 +87,7 @@ def feed(
     Blocks are cut as `replay` cuts them, or to `fixed_pulses` as a producer might that knows nothing of rays.
     """
     per_second = rate * 1e6 / workload.gates
-    blocks = workload.blocks(round(per_second * seconds), fixed_pulses or STOCK_PULSES)
+    blocks = workload.blocks(round(per_second * seconds), fixed_pulses)
     next(workload.blocks(1))
     with Publisher("pulses", transport) as publisher:
         publisher.wait_for_subscribers()

@@ -15,14 +15,15 @@ from producers.simulator.scenes import SquallLine
 from producers.simulator.simulation import Simulation
 
 FOURTEEN_SWEEPS_DEG = (0.5, 0.9, 1.3, 1.8, 2.4, 3.1, 4.0, 5.1, 6.4, 8.0, 10.0, 12.5, 15.6, 19.5)  # a WSR-88D's VCP 12
-STOCK_PULSES = 1024
+STOCK_RAYS = 16
 
 
 @cache
-def _stock(gates: int, impaired: bool) -> PulseBlock:
+def _stock(gates: int, pulses_per_ray: int, impaired: bool) -> PulseBlock:
     """Rays through a squall line, with echo in about half of their gates."""
     model = replace(PRESETS["s-band"], gates=Gates(count=gates, first_m=250, spacing_m=300_000 / gates))
-    legs = [Leg(Scan.PPI, 0.5, 270, 15.625, STOCK_PULSES * model.prt_s)]
+    ray_s = pulses_per_ray * model.prt_s
+    legs = [Leg(Scan.PPI, 0.5, 270, 1 / ray_s, STOCK_RAYS * ray_s)]
     blocks = list(
         Simulation(model, SquallLine(0.107), legs, extras=Simulator(clutter=impaired, interference=0.003 * impaired))
     )
@@ -41,11 +42,12 @@ class Workload:
     prt_s: float = 1e-3
     impaired: bool = False
 
-    def blocks(self, pulses: int, size: int = 32, first: int = 0) -> Iterator[PulseBlock]:
-        """`size` must divide STOCK_PULSES. The samples are views of one stock."""
-        stock, per_sweep = _stock(self.gates, self.impaired), 360 * self.pulses_per_ray
-        for start in range(first, first + pulses, STOCK_PULSES):
-            n = start + np.arange(min(STOCK_PULSES, first + pulses - start))
+    def blocks(self, pulses: int, size: int | None = None, first: int = 0) -> Iterator[PulseBlock]:
+        """Of at most `size` pulses. The samples are views of one stock."""
+        stock, per_sweep = _stock(self.gates, self.pulses_per_ray, self.impaired), 360 * self.pulses_per_ray
+        size = size or len(stock)
+        for start in range(first, first + pulses, len(stock)):
+            n = start + np.arange(min(len(stock), first + pulses - start))
             records = blank_pulses(len(n))
             records["sequence"], records["prt_s"], records["scan"] = n, self.prt_s, Scan.PPI
             records["time_ns"] = DEFAULT_START_NS + n * round(self.prt_s * 1e9)

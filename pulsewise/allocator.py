@@ -11,9 +11,3 @@ def reuse_large_buffers() -> None:
     if hasattr(_LIBC, "mallopt"):
         _LIBC.mallopt(_TRIM_THRESHOLD, 2**26)
         _LIBC.mallopt(_MMAP_THRESHOLD, 2**24)
-
-
-def return_free_memory() -> None:
-    """Freed rays leave holes in the heap, too small for the sweep that is made of them."""
-    if hasattr(_LIBC, "malloc_trim"):
-        _LIBC.malloc_trim(0)

@@ -1,9 +1,11 @@
 """The latest rays, kept for browsers to fetch at their own pace. No browser can hold anything up."""
 
+import os
 import secrets
 import threading
 import time
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -15,6 +17,7 @@ from pipeline.transport.subscriber import Subscriber
 
 MAX_GATES = 1000  # of a ray on the screen; more are thinned
 MAX_RAYS = 1080
+SPARE_RAYS = 60  # kept beyond one sweep's worth, for a browser that lags
 LATENCY_WINDOW_S = 5.0
 
 
@@ -31,17 +34,19 @@ class Screen:
         self.epoch = secrets.token_hex(4)  # tells a browser that the numbering has started over
         self.pulses = 0
         self._shown: deque[Shown] = deque(maxlen=MAX_RAYS)
-        self._subscriber = Subscriber("quality", transport, name="display")
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._listen, daemon=True)
+        # A picture can wait for the stages. ZeroMQ's own thread takes the priority of the one that makes the socket.
+        self._thread = ThreadPoolExecutor(1, initializer=os.nice, initargs=(5,))
+        self._subscriber = self._thread.submit(Subscriber, "quality", transport, name="display").result()
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        self._listening = self._thread.submit(self._listen)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        self._thread.join()
+        self._thread.shutdown()
+        self._listening.result()
 
     def shown(self) -> list[Shown]:
         return list(self._shown.copy())
@@ -54,7 +59,7 @@ class Screen:
         return {"now_s": now_s, "age_s": age_s, "p50_s": median_s, "p99_s": p99_s, "shown_pulses": self.pulses}
 
     def _listen(self) -> None:
-        number = 0
+        number, rays_of_sweep = 0, deque[int](maxlen=3)  # of this sweep and the two before
         with self._subscriber:
             while not self._closing.is_set():
                 received = self._subscriber.receive(0.1)
@@ -63,4 +68,9 @@ class Screen:
                     thinned = replace(ray, values=ray.values[:, ::stride].copy(), flags=ray.flags[::stride].copy())
                     number, self.pulses = number + 1, self.pulses + ray.pulses
                     latency_s = max(0, time.time_ns() - ray.published_ns) * 1e-9
+                    if not self._shown or ray.sweep is not self._shown[-1].ray.sweep:
+                        rays_of_sweep.append(0)
+                    rays_of_sweep[-1] += 1
                     self._shown.append(Shown(number, thinned, stride, time.monotonic(), latency_s))
+                    while len(self._shown) > max(360, *rays_of_sweep) + SPARE_RAYS:
+                        self._shown.popleft()

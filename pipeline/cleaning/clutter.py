@@ -10,6 +10,7 @@ from pipeline.cleaning.interference import leave_out_hits
 from pipeline.cleaning.patches import Patch
 from pipeline.integrate.integrator import Weights, sums_of
 from pipeline.integrate.sums import POWER_H, WEIGHT
+from pipeline.kernels.jit import kernel
 from pipeline.model.fields import Flag
 from pipeline.scan.dwells import Dwell
 
@@ -38,10 +39,9 @@ def filter_clutter(
     seek_interference: bool,
 ) -> Filtered | None:
     """`sums` are the dwell's own, and `earlier` holds gates that another step has changed."""
-    pulses, times = len(dwell.pulses), _times(dwell.pulses)
-    prt_s = float(dwell.pulses["prt_s"].sum()) / pulses
+    pulses, (prt_s, periods) = len(dwell.pulses), _span(dwell.pulses)
     width = regression.clutter_width(dwell.rate_deg_s, (wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s))
-    per_cnr = regression.order_per_cnr(int(dwell.pulses["step"][1:].sum()) + 1, width)
+    per_cnr = regression.order_per_cnr(periods, width)
     core = max(2, math.ceil(per_cnr * 8 ** (2 / 3)) + 1)
     most = min(pulses // 2, regression.MOST_TERMS)
     ring_end = min(core + 1 + detection.RING_TERMS, most)
@@ -56,7 +56,7 @@ def filter_clutter(
         if not len(gates):
             return None
 
-    patch = Patch.of(dwell, weights.scale, gates)
+    patch, times = Patch.of(dwell, weights.scale, gates), _times(dwell.pulses)
     if earlier:
         earlier.lay_over(gates, patch.samples)
     needed = max(ring_end, min(math.ceil(per_cnr * STRONGEST_CNR_DB ** (2 / 3)) + 1, most))
@@ -93,6 +93,16 @@ def _fit_again(patch: Patch, hit: np.ndarray, polynomials: np.ndarray, terms: np
     regression.subtract(part.samples, polynomials, regression.project(part.samples, polynomials), terms)
     regression.reopen_holes(part.samples, holes)
     patch.samples.view(np.complex64)[:, :, hit] = part.samples.view(np.complex64)
+
+
+@kernel
+def _span(pulses: np.ndarray) -> tuple[float, int]:
+    """The mean PRT, and the pulse periods that the dwell covers, lost pulses included."""
+    total_s, periods = 0.0, 1 - pulses[0]["step"]
+    for pulse in pulses:
+        total_s += pulse["prt_s"]
+        periods += pulse["step"]
+    return total_s / len(pulses), periods
 
 
 def _times(pulses: np.ndarray) -> np.ndarray:

@@ -6,10 +6,9 @@ Stretches must also be incoherent, from pulse to pulse and between H and V, whic
 
 import numpy as np
 
-from pipeline.cleaning.patches import Patch
 from pipeline.integrate.integrator import Weights
 from pipeline.integrate.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
-from pipeline.kernels.jit import reduction
+from pipeline.kernels.jit import kernel, reduction
 from pipeline.kernels.vector import f32
 from pipeline.scan.dwells import Dwell
 
@@ -25,7 +24,7 @@ class NoiseEstimator:
 
     def __init__(self, *, cautious: bool) -> None:
         self._cautious = cautious
-        self._recent: tuple[int, np.ndarray] | None = None
+        self._recent: tuple[int, tuple[float, float]] | None = None
 
     def forget(self) -> None:
         self._recent = None
@@ -38,20 +37,40 @@ class NoiseEstimator:
         if self._recent and abs(now_ns - self._recent[0]) > RECENT_S * 1e9:
             self._recent = None
         noise, probes, error = _estimate(sums, weights.pulse, dual)
-        if len(probes) and self._is_plausible(noise[: 1 + dual].tolist(), calibrated):
-            samples = Patch.of(dwell, weights.scale, probes).samples
-            if np.count_nonzero(samples.view(np.complex64)) >= (1 - _MOST_BLANKED) * samples.size / 2:
-                recent = self._recent[1] if self._recent else noise
-                self._recent = (now_ns, 0.7 * recent + 0.3 * noise)
-                # A ray that differs from the recent ones by no more than chance is better served by their mean.
-                if abs(noise / recent - 1).max() < 4 * error:
-                    noise = self._recent[1]
-                return noise.item(0), noise.item(1)
-        return (self._recent[1].item(0), self._recent[1].item(1)) if self._recent else calibrated
+        h, v = noise.tolist()
+        if (
+            len(probes)
+            and self._is_plausible([h, v][: 1 + dual], calibrated)
+            and not _is_blanked(dwell, weights, probes)
+        ):
+            recent_h, recent_v = self._recent[1] if self._recent else (h, v)
+            self._recent = (now_ns, (0.7 * recent_h + 0.3 * h, 0.7 * recent_v + 0.3 * v))
+            # A ray that differs from the recent ones by no more than chance is better served by their mean.
+            if max(abs(h / recent_h - 1), abs(v / recent_v - 1)) >= 4 * error:
+                return h, v
+        return self._recent[1] if self._recent else calibrated
 
     def _is_plausible(self, noise: list[float], calibrated: tuple[float, float]) -> bool:
         ratios = [found / stated for found, stated in zip(noise, calibrated, strict=False) if stated > 0]
         return not self._cautious or all(PLAUSIBLE[0] < ratio < PLAUSIBLE[1] for ratio in ratios)
+
+
+def _is_blanked(dwell: Dwell, weights: Weights, gates: np.ndarray) -> bool:
+    zeros, at = 0, 0
+    for piece in dwell.pieces:
+        zeros += _count_zeros(piece, weights.scale[at + 1 :], gates)
+        at += len(piece)
+    return zeros > _MOST_BLANKED * at * len(gates) * dwell.pieces[0].shape[1]
+
+
+@kernel
+def _count_zeros(iq: np.ndarray, scale: np.ndarray, gates: np.ndarray) -> int:
+    zeros = 0
+    for n in range(len(iq)):
+        for channel in range(iq.shape[1]):
+            for g in gates:
+                zeros += (scale[n] == 0) | ((iq[n, channel, 2 * g] == 0) & (iq[n, channel, 2 * g + 1] == 0))
+    return zeros
 
 
 @reduction

@@ -1,7 +1,7 @@
 """Indexes and flags for the rays of one sweep, given the sweeps around it."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,14 +69,19 @@ class Assessor:
         return gradients(*arguments)
 
 
-def _assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality) -> Sweep:
-    """The sweep with its final indexes and flags, and the names of the neighbours used."""
+def assess_ray_by_ray(
+    sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], settings: Quality
+) -> Iterator[Sweep | None]:
+    """Gives None after each ray; then the sweep with its final indexes and flags, and the neighbours used."""
     assessor = Assessor(sweep.info, held, settings)
     power, flags = sweep.fields[power_field(sweep.fields) or ""], sweep.flags.copy()
-    values = np.empty((len(INDEXES), *flags.shape), np.float32)
+    values = [np.empty(flags.shape, np.float32) for _ in INDEXES]
     for k, look in enumerate(own.looks):
-        values[:, k] = assessor(look, *own.beside(look, assessor.nearest_deg), power[k], flags[k])
-    return replace(
+        values[0][k], values[1][k], values[2][k] = assessor(
+            look, *own.beside(look, assessor.nearest_deg), power[k], flags[k]
+        )
+        yield None
+    yield replace(
         sweep,
         info=with_settings(sweep.info, settings),
         fields=sweep.fields | dict(zip(INDEXES, values, strict=True)),
@@ -88,7 +93,10 @@ def _assess_sweep(sweep: Sweep, own: HeldSweep, held: Iterable[HeldSweep], setti
 def assess_volume(sweeps: Sequence[Sweep], settings: Quality) -> list[Sweep]:
     """Sweeps that are all at hand, in the same order. Those that cannot be assessed come back as they are."""
     held = {k: _hold(sweep, settings) for k, sweep in enumerate(sweeps) if can_assess(sweep.info, sweep.fields)}
-    return [_assess_sweep(s, held[k], held.values(), settings) if k in held else s for k, s in enumerate(sweeps)]
+    return [
+        next(filter(None, assess_ray_by_ray(sweep, held[k], held.values(), settings))) if k in held else sweep
+        for k, sweep in enumerate(sweeps)
+    ]
 
 
 def _hold(sweep: Sweep, settings: Quality) -> HeldSweep:

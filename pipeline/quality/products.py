@@ -5,21 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.model.rays import Ray, Sweep, SweepInfo
+from pipeline.model.rays import Sweep, SweepInfo
 from pipeline.quality.kdp import kdp_field, system_phidp_deg
 from pipeline.quality.rain import rain_fields
 from pipeline.settings.schema import Settings
 
 
-def ray_with_products(ray: Ray, settings: Settings) -> Ray:
-    added = _products(dict(zip(ray.names, ray.values, strict=True)), ray.flags, ray.sweep, settings)
-    if not added:
-        return ray
-    return replace(ray, names=(*ray.names, *added), values=np.vstack([ray.values, *added.values()]))
-
-
 def sweep_with_products(sweep: Sweep, settings: Settings) -> Sweep:
-    fields = sweep.fields | _products(sweep.fields, sweep.flags, sweep.info, settings)
+    fields = sweep.fields | products(sweep.fields, sweep.flags, sweep.info, settings)
     return described(replace(sweep, fields=fields), settings)
 
 
@@ -35,7 +28,7 @@ def _has_phase(fields: Mapping[str, np.ndarray]) -> bool:
     return "PHIDP" in fields and "RHOHV" in fields
 
 
-def _products(
+def products(
     fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, settings: Settings
 ) -> dict[str, np.ndarray]:
     """A volume's own KDP is left as it is."""

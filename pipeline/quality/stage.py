@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from pipeline.model.fields import FLAG_MASKS
 from pipeline.model.rays import End, Message, Ray
 from pipeline.model.stage import Counts
 from pipeline.quality.assess import Assessor, can_assess, with_settings
-from pipeline.quality.final import Due, finish, with_indexes
+from pipeline.quality.final import Due, finish
+from pipeline.quality.gathering import Gathering
+from pipeline.quality.indexes import INDEXES
 from pipeline.quality.neighbours import HeldSweep, Look
-from pipeline.quality.products import ray_with_products
+from pipeline.quality.products import products
 from pipeline.quality.profiles import Smoother, power_field
 from pipeline.quality.volume import Plan, VolumeStore
 from pipeline.scan.sweeps import MAX_SWEEP_GATES
-from pipeline.settings.schema import Quality, Settings
+from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +37,7 @@ class QualityStage:
         self._store = VolumeStore(settings.quality, plan)
         self._open: _OpenSweep | None = None
         self._volume_start_ns: int | None = None
+        self._expected_rays = 360  # then as many as the sweep before had
         self._warned = False
         self.backlog: deque[Iterator[Message | None]] = deque()
 
@@ -81,68 +85,78 @@ class QualityStage:
             if ray.sweep.volume_start_ns != self._volume_start_ns:
                 self._queue(self._store.end_volume())
             self._volume_start_ns = ray.sweep.volume_start_ns
-            self._open = _OpenSweep(ray, self._store.held, self._settings.quality)
+            self._open = _OpenSweep(ray, self._expected_rays, self._store.held, self._settings)
             if ray.sweep.radar.beam_width_deg is None and power_field(ray.names) and not self._warned:
                 self._warned = True
                 log.warning(
                     "no beam-filling indexes: the pulses do not state radar.beam_width_deg; give it as a setting"
                 )
+        before = self._open.latest
         self._open.add(ray)
         if len(self._open.rays) > 1:
-            results += self._first_result(self._open, len(self._open.rays) - 2)
+            results += self._first_result(self._open, before, len(self._open.rays) - 2)
         self._queue(self._store.overdue(ray.time_ns))
         return results
 
-    def _first_result(self, sweep: "_OpenSweep", index: int) -> list[Message]:
+    def _first_result(self, sweep: "_OpenSweep", ray: Ray, index: int) -> list[Message]:
         if not self._immediate:
             return []
-        ray = sweep.assessed(index)
-        with_echo, *flagged = _count_flags(np.array(ray.values[0]), np.array(ray.flags)).tolist()
+        ray = sweep.assessed(ray, index)
+        with_echo, *flagged = _count_flags(ray.values[0], ray.flags).tolist()
         self.counts["gates",] += with_echo
         for name, count in zip(FLAG_MASKS, flagged, strict=True):
             if count:
                 self.counts["gates_flagged", name] += count
-        return [ray_with_products(ray, self._settings)]
+        return [ray]
 
     def _close_sweep(self) -> list[Message]:
         if self._open is None:
             return []
         closing, self._open = self._open, None
-        last = self._first_result(closing, len(closing.rays) - 1)
-        own = HeldSweep(closing.rays[0].sweep, closing.looks) if closing.looks else None
-        self._queue(self._store.add(closing.rays, own))
+        self._expected_rays = len(closing.rays)
+        last = self._first_result(closing, closing.latest, len(closing.rays) - 1)
+        sweep = closing.rays.sweep()
+        self._queue(self._store.add(sweep, HeldSweep(sweep.info, closing.looks) if closing.looks else None))
         return last
 
 
 class _OpenSweep:
-    def __init__(self, first: Ray, held: list[HeldSweep], settings: Quality) -> None:
-        self.rays: list[Ray] = []
+    def __init__(self, first: Ray, expected_rays: int, held: list[HeldSweep], settings: Settings) -> None:
+        self._info, self._names, self._settings = first.sweep, first.names, settings
+        self._most_rays = MAX_SWEEP_GATES / self._info.gates.count
+        self.rays = Gathering(first, min(expected_rays, int(self._most_rays)))
+        self.latest = first
         self.looks: list[Look] = []
-        self._info, self._names = first.sweep, first.names
-        self._published_info = with_settings(first.sweep, settings)
-        self._smoother = Smoother(first.sweep, first.names, settings) if can_assess(first.sweep, first.names) else None
-        self._assessor = Assessor(first.sweep, held, settings)
+        usable = can_assess(self._info, self._names)
+        self._published_info = with_settings(self._info, settings.quality) if usable else self._info
+        self._smoother = Smoother(self._info, self._names, settings.quality) if usable else None
+        self._assessor = Assessor(self._info, held, settings.quality)
+        self._power = power_field(self._names) or ""
 
     def takes(self, ray: Ray) -> bool:
         same = (ray.sweep is self._info or ray.sweep == self._info) and ray.names == self._names
-        return same and len(self.rays) * self._info.gates.count < MAX_SWEEP_GATES
+        return same and len(self.rays) < self._most_rays
 
     def add(self, ray: Ray) -> None:
-        self.rays.append(ray)
+        self.rays.add(ray)
+        self.latest = ray
         if self._smoother:
             self.looks.append(Look.of(self._info, ray.azimuth_deg, ray.elevation_deg, self._smoother(ray.__getitem__)))
 
-    def assessed(self, index: int) -> Ray:
-        ray = self.rays[index]
-        if not self._smoother:
-            return ray
-        look = self.looks[index]
-        earlier = (look.side(self.looks[k]) for k in range(index - 1, max(index - 200, -1), -1))
-        before = next((side for side in earlier if abs(side.distance_deg) >= self._assessor.nearest_deg), None)
-        after = look.side(self.looks[index + 1]) if index + 1 < len(self.looks) else None
-        ray = with_indexes(ray, self._assessor, look, before, after)
-        ray.sweep = self._published_info
-        return ray
+    def assessed(self, ray: Ray, index: int) -> Ray:
+        """A copy of the ray that came at `index`, with its first indexes and its products."""
+        fields, flags = dict(zip(ray.names, ray.values, strict=True)), ray.flags.copy()
+        if self._smoother:
+            look = self.looks[index]
+            earlier = (look.side(self.looks[k]) for k in range(index - 1, max(index - 200, -1), -1))
+            before = next((side for side in earlier if abs(side.distance_deg) >= self._assessor.nearest_deg), None)
+            after = look.side(self.looks[index + 1]) if index + 1 < len(self.looks) else None
+            fields.update(
+                zip(INDEXES, self._assessor(look, before, after, fields[self._power].copy(), flags), strict=True)
+            )
+        fields |= products(fields, flags, self._info, self._settings)
+        values = np.array(list(fields.values()), np.float32)
+        return replace(ray, sweep=self._published_info, names=tuple(fields), values=values, flags=flags)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.model.rays import Mode, Ray, SweepInfo
+from pipeline.model.rays import Mode, Sweep, SweepInfo
 from pipeline.quality.final import Due
 from pipeline.quality.neighbours import NEAREST_BEAMS, HeldSweep, candidates, offset_deg
 from pipeline.settings.schema import Quality
@@ -12,13 +12,14 @@ from pipeline.settings.schema import Quality
 SAME_ANGLE_DEG = 0.1
 CLOSE_BEAMS = 1.1  # a neighbour this close will do, even if a closer one might still come
 MAX_SWEEPS = 128  # should the end of a volume never be heard of
-MAX_WAITING_GATES = 1_400_000  # about 75 MB; beyond it the highest sweeps stop waiting
+ROOM_GATES = 3_000_000  # about 160 MB of waiting sweeps; a gate of a profile takes a third as much
+LEAST_ROOM_GATES = 700_000
 
 Plan = Sequence[tuple[Mode, float]]  # the last volume's sweeps, which tell which neighbours to expect
 
 
 class _Waiting(NamedTuple):
-    rays: list[Ray]
+    sweep: Sweep
     own: HeldSweep
     deadline_ns: int
 
@@ -37,19 +38,21 @@ class VolumeStore:
     def held(self) -> list[HeldSweep]:
         return self._current + self._earlier
 
-    def add(self, rays: list[Ray], own: HeldSweep | None) -> list[Due]:
-        info = rays[0].sweep
+    def add(self, sweep: Sweep, own: HeldSweep | None) -> list[Due]:
+        info = sweep.info
         self._scanned = [*self._scanned[-MAX_SWEEPS:], (info.mode, info.fixed_angle_deg)]
         if own is None:
-            return [Due(rays)]
+            return [Due(sweep)]
         self._current.append(own)
         self._earlier = [old for old in self._earlier if not _same_angle(info, old.info.mode, old.info.fixed_angle_deg)]
-        deadline_ns = max(ray.time_ns for ray in rays) + round(min(self._settings.timeout_s, 1e9) * 1e9)
-        self._waiting.append(_Waiting(rays, own, deadline_ns))
+        deadline_ns = int(sweep.rays["time_ns"].max()) + round(min(self._settings.timeout_s, 1e9) * 1e9)
+        self._waiting.append(_Waiting(sweep, own, deadline_ns))
         if len(self._current) >= MAX_SWEEPS:
             return self.end_volume()
         due = self._finish([self._has_neighbours(waiting.own.info) for waiting in self._waiting])
-        while sum(len(w.rays) * w.own.info.gates.count for w in self._waiting[:-1]) > MAX_WAITING_GATES:
+        profile_gates = sum(len(held.looks) * held.info.gates.count for held in self._current)
+        room_gates = max(ROOM_GATES - profile_gates / 3, LEAST_ROOM_GATES)
+        while sum(waiting.sweep.flags.size for waiting in self._waiting[:-1]) > room_gates:
             highest = max(self._waiting[:-1], key=lambda waiting: waiting.own.info.fixed_angle_deg)
             due += self._finish([waiting is highest for waiting in self._waiting])
         return due
@@ -69,7 +72,7 @@ class VolumeStore:
     def _finish(self, ready: list[bool]) -> list[Due]:
         done = [waiting for waiting, go in zip(self._waiting, ready, strict=True) if go]
         self._waiting = [waiting for waiting, go in zip(self._waiting, ready, strict=True) if not go]
-        return [Due(waiting.rays, waiting.own, tuple(self._current)) for waiting in done]
+        return [Due(waiting.sweep, waiting.own, tuple(self._current)) for waiting in done]
 
     def _has_neighbours(self, info: SweepInfo) -> bool:
         beam_deg, reach = info.radar.beam_width_deg or math.nan, self._settings.neighbour_beams

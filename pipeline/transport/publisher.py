@@ -50,6 +50,7 @@ class Publisher(Socket):
         self._subscribers = self._confirmed = self._number = 0
         self._names: Counter[bytes] = Counter()
         self._lossless = False
+        self._read_s = 0.0
         self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
         self._socket.maxmsgsize = 4096  # subscriptions and the handshake are all that comes in
         self._socket.sndbuf = KERNEL_BUFFER_BYTES
@@ -73,7 +74,8 @@ class Publisher(Socket):
             for start in range(0, len(message), step):
                 self.send(message[start : start + step], lossless=lossless)
             return
-        self._read_subscriptions(0)
+        if time.monotonic() - self._read_s > _POLL_MS / 1000:
+            self._read_subscriptions(0)
         if lossless != self._lossless:
             self._lossless = lossless
             self._socket.setsockopt(zmq.XPUB_NODROP, int(lossless))
@@ -128,6 +130,7 @@ class Publisher(Socket):
                 self._socket.linger = -1  # the others confirm nothing, so leave only when their queues are empty
             return
         # A full queue would shed the end too, so it is offered again for a while.
+        self._read_subscriptions(0)
         self._socket.linger, deadline_s = 100, time.monotonic() + _PARTING_S
         self.send(end)
         while self._confirmed < self._names.total() and time.monotonic() < deadline_s:
@@ -140,6 +143,7 @@ class Publisher(Socket):
         self._socket.sndhwm = max(2, int(self._queue_bytes / self._message_bytes))
 
     def _read_subscriptions(self, timeout_ms: int) -> None:
+        self._read_s = time.monotonic()
         if timeout_ms:
             self._socket.poll(timeout_ms)
         while self._socket.getsockopt(zmq.EVENTS) & int(zmq.POLLIN):  # type: ignore[operator]

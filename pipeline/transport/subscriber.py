@@ -37,6 +37,7 @@ class Subscriber(Socket):
         self._address = self.endpoint.replace("//*:", "//127.0.0.1:")
         self._events = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _REFUSALS)
         self._dropped_s: float | None = None
+        self._timeout_s: float | None = None
         self._refused = False
         if self._keys:
             secure_subscriber(self._socket, self._keys)
@@ -48,7 +49,8 @@ class Subscriber(Socket):
 
     def receive(self, timeout_s: float) -> Received | None:
         """The next message; None after the time-out, or in place of a message that is rejected."""
-        self._socket.rcvtimeo = round(timeout_s * 1000)
+        if timeout_s != self._timeout_s:
+            self._timeout_s, self._socket.rcvtimeo = timeout_s, round(timeout_s * 1000)
         try:
             frames = [self._socket.recv(copy=False)]
         except zmq.Again:

@@ -18,7 +18,7 @@ from pipeline.transport.publisher import Publisher
 from pipeline.transport.runner import Runner
 from pipeline.transport.sockets import StoppedError
 from pipeline.transport.subscriber import Subscriber
-from pulsewise.allocator import return_free_memory, reuse_large_buffers
+from pulsewise.allocator import reuse_large_buffers
 from pulsewise.daemon.jobs import Job
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
@@ -37,8 +37,7 @@ def main() -> None:
     job: Job = connection.recv()
     set_up_logging(job.settings.log.format, job.settings.log.level, job.name)
     link, code = _Link(connection), 0
-    if job.source or job.name == "integrate":
-        reuse_large_buffers()
+    reuse_large_buffers()
     try:
         if job.source is None:
             _run_stage(job, link)
@@ -69,7 +68,7 @@ def _run_source(job: Job, source: Source, link: "_Link") -> None:
 
 def _run_stage(job: Job, link: "_Link") -> None:
     transport, (topic_in, topic_out) = job.settings.transport, TOPICS[job.name]
-    link.metrics, link.trims = StageMetrics(job.name, job.position), job.name == "quality"
+    link.metrics = StageMetrics(job.name, job.position)
     with ExitStack() as sockets:
         sink = None
         if topic_out:
@@ -111,7 +110,6 @@ class _Link:
 
     def __init__(self, connection: Connection) -> None:
         self.metrics: StageMetrics | None = None
-        self.trims = False
         self._connection, self._lock = connection, threading.Lock()
         self._stop_asked_s: float | None = None
         self._beat_s = time.monotonic()
@@ -148,8 +146,6 @@ class _Link:
         with suppress(OSError):
             while not self._connection.poll(REPORT_S):
                 self.report()
-                if self.trims:
-                    return_free_memory()
         self._ask_to_stop()
         while time.monotonic() - self._beat_s < ORPHAN_S:
             time.sleep(REPORT_S)
