@@ -114,9 +114,9 @@ class StageMetrics:
         if isinstance(message, PulseBlock) and self._stage == "integrate":
             self._last_pulse.set(time.time())
             if self._resumed_from and self._resumed_from[0] == message.stream:
-                missed = int(message.pulses[0]["sequence"]) - self._resumed_from[1] - 1
+                missed = int(message.pulses["sequence"][0]) - self._resumed_from[1] - 1
                 self._counters["pulses_lost", "restart"].inc(max(0, missed))
-            self._resumed_from, self._taken = None, (message.stream, int(message.pulses[-1]["sequence"]))
+            self._resumed_from, self._taken = None, (message.stream, message.pulses["sequence"].item(-1))
         elif isinstance(message, End):
             self._taken = (-1, 0)
 

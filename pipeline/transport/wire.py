@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import msgpack
@@ -17,6 +18,8 @@ VERSION = 1
 MAX_FRAME_BYTES = 64 * 2**20
 MAX_HEADER_BYTES = 64 * 2**10
 MAX_FIELDS = 64
+# Most of a header is one record that seldom changes. It goes last, where its bytes can be reused and recognised.
+_NIL = msgpack.packb(None)
 
 Names = Annotated[tuple[Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9_]{0,31}$")], ...], Field(max_length=MAX_FIELDS)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -77,7 +80,8 @@ class Received(NamedTuple):
 class Encoder:
     def __init__(self, topic: str) -> None:
         self._topic = topic.encode()
-        self._dumps: dict[type, tuple[Record, dict[str, Any]]] = {}
+        self._record: Record | None = None
+        self._packed_record = _NIL
 
     def __call__(self, message: Message, *, lossless: bool, published_ns: int, number: int) -> list[Any]:
         header: dict[str, Any] = {
@@ -87,27 +91,27 @@ class Encoder:
             "number": number,
         }
         arrays: list[np.ndarray] = []
+        last: Record | None = None
         if isinstance(message, PulseBlock):
             header |= {"kind": "pulses", "encoding": message.iq.dtype.name, "stream": message.stream}
-            header |= {"radar": self._dump(message.radar), "gates": self._dump(message.gates)}
-            arrays = [message.pulses, message.iq]
+            header |= {"gates": vars(message.gates), "radar": None}
+            arrays, last = [message.pulses, message.iq], message.radar
         elif isinstance(message, Ray):
-            header |= {"kind": "ray", "sweep": self._dump(message.sweep), "fields": message.names}
             header |= {column: getattr(message, column) for column in RAY_COLUMNS}
-            arrays = [message.values, message.flags]
+            header |= {"kind": "ray", "fields": message.names, "sweep": None}
+            arrays, last = [message.values, message.flags], message.sweep
         elif isinstance(message, Sweep):
             header |= {"kind": "sweep", "sweep": message.info.model_dump(), "fields": list(message.fields)}
             header["neighbours"] = [neighbour.model_dump() for neighbour in message.neighbours]
             arrays = [message.rays, message.flags, *message.fields.values()]
         else:
             header |= {"kind": "end", "of": message.of, "last_sequence": message.last_sequence}
-        return [self._topic, msgpack.packb(header), *(np.ascontiguousarray(a).view(np.uint8) for a in arrays)]
-
-    def _dump(self, record: Record) -> dict[str, Any]:
-        last = self._dumps.get(type(record))
-        if last is None or last[0] is not record:
-            last = self._dumps[type(record)] = (record, record.model_dump())
-        return last[1]
+        packed = msgpack.packb(header)
+        if last is not None:
+            if last is not self._record:
+                self._record, self._packed_record = last, msgpack.packb(last.model_dump())
+            packed = packed.removesuffix(_NIL) + self._packed_record
+        return [self._topic, packed, *(np.ascontiguousarray(a).view(np.uint8) for a in arrays)]
 
 
 class Decoder:
@@ -115,6 +119,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self._records: dict[type, tuple[object, Any]] = {}
+        self._ending: tuple[bytes, str, object] | None = None  # of the last header: packed value, key and value
 
     def __call__(self, frames: Sequence[Any]) -> Received:
         views = [memoryview(frame) for frame in frames]
@@ -123,7 +128,7 @@ class Decoder:
         if views[1].nbytes > MAX_HEADER_BYTES or any(view.nbytes > MAX_FRAME_BYTES for view in views):
             raise RejectedError("size", "a frame is over the size limit")
         try:
-            header = msgpack.unpackb(views[1])
+            header = self._unpack(views[1].tobytes())
         except (ValueError, TypeError, msgpack.UnpackException):
             raise RejectedError("malformed", "the header is not msgpack") from None
         if not isinstance(header, dict) or type(header.get("version")) is not int:
@@ -137,6 +142,18 @@ class Decoder:
             problem = error.errors()[0]
             where = ".".join(map(str, problem["loc"])) or error.title
             raise RejectedError("malformed", f"header key {where}: {problem['msg']}") from None
+
+    def _unpack(self, packed: bytes) -> object:
+        if self._ending and packed.endswith(self._ending[0]):
+            ending, key, value = self._ending
+            with suppress(ValueError):
+                header = msgpack.unpackb(packed.removesuffix(ending) + _NIL)
+                if isinstance(header, dict) and header and header.popitem() == (key, None):
+                    return header | {key: value}
+        header = msgpack.unpackb(packed)
+        if isinstance(header, dict) and (key := next(reversed(header), "")) in ("radar", "sweep"):
+            self._ending = (msgpack.packb(header[key]), key, header[key])
+        return header
 
     def _message(self, envelope: Envelope, header: dict[str, Any], data: list[memoryview]) -> Message:
         if envelope.kind == "end":
@@ -161,7 +178,7 @@ class Decoder:
 
     def _record(self, kind: type[R], raw: object) -> R:
         last = self._records.get(kind)
-        if last is None or last[0] != raw:
+        if last is None or (last[0] is not raw and last[0] != raw):
             last = self._records[kind] = (raw, kind.model_validate(raw))
         return last[1]
 

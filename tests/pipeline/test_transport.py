@@ -55,6 +55,17 @@ def test_a_header_that_does_not_hold_is_rejected(change, reason):
     assert caught.value.reason == reason
 
 
+def test_one_decoder_follows_headers_that_repeat_change_and_only_seem_to_repeat():
+    decode, frames = Decoder(), encoded(BLOCK)
+    header = msgpack.unpackb(frames[1])
+    other = header["radar"] | {"name": "OTHER"}
+    disguised = header | {"radar": other, "note": msgpack.packb(header["radar"])}  # ends with the usual bytes
+    nested = header | {"radar": other, "note": {"radar": header["radar"]}}
+    headers = [header, header, disguised, header, nested, header | {"radar": other}, dict(reversed(header.items()))]
+    names = [decode([frames[0], msgpack.packb(one), *frames[2:]]).message.radar.name for one in headers]
+    assert names == [one["radar"]["name"] for one in headers]
+
+
 def drain(subscriber, pause_s=0.0):
     messages = []
     while (received := subscriber.receive(20)).message != End("stream"):
