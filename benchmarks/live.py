@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
 from benchmarks.daemon import Daemon, feed, running
@@ -44,33 +45,31 @@ def throughput() -> None:
 
 
 def latency() -> None:
-    """At 10 million gate-samples/s, where a ray takes 12.8 ms. Each p99 is the upper edge of its bucket."""
-    for scheme in SCHEMES:
+    """At 10 million gate-samples/s, where a ray takes 12.8 ms. Each percentile is the upper edge of its bucket."""
+    for scheme, fixed_pulses in (("ipc", None), ("tcp", None), ("ipc", 8)):
+        label = f"{scheme}, blocks of {fixed_pulses}" if fixed_pulses else scheme
         with running(scheme) as daemon:
-            feed(daemon.transport, Workload(), 10, 30)
+            feed(daemon.transport, Workload(), 10, 30, fixed_pulses=fixed_pulses)
             time.sleep(1)
-            for stage, what in (("integrate", "moments"), ("quality", "first flags")):
+            for stage, what, aim_s in (("integrate", "moments", 0.005), ("quality", "first flags", 0.0175)):
                 bucket = partial(daemon.metric, "latency_seconds_bucket", stage=stage)
                 shares = {edge_s: bucket(le=str(float(edge_s))) / bucket(le="+Inf") for edge_s in LATENCY_BUCKETS_S}
                 median_s, p99_s = (min(edge_s for edge_s, share in shares.items() if share >= q) for q in (0.5, 0.99))
-                show(
-                    f"{scheme}, last pulse to {what}", f"p50 under {median_s * 1e3:g} ms, p99 under {p99_s * 1e3:g} ms"
+                figures = (
+                    f"p50 {median_s * 1e3:g} ms, p99 {p99_s * 1e3:g} ms; {shares[aim_s]:.1%} within {aim_s * 1e3:g} ms"
                 )
+                show(f"{label}, last pulse to {what}", figures)
         show(f"{scheme}, bare ZeroMQ", f"p99 {bare(scheme, 16_000, 10, 3000)[1] * 1e3:.1f} ms")
 
 
 def footprint() -> None:
     """Memory and start-up."""
     workload, peaks_mb = Workload(gates=1840, pulses_per_ray=32, angles_deg=FOURTEEN_SWEEPS_DEG), [(0.0, 0.0)]
-    with running() as daemon:
-        seconds = 1.3 * 14 * 360 * 32 * 1840 / 10e6
-        feed(
-            daemon.transport,
-            workload,
-            10,
-            seconds,
-            lambda _: peaks_mb.append((daemon.memory_mb(), daemon.memory_mb(shared_once=True))),
-        )
+    with running() as daemon, ThreadPoolExecutor(1) as thread:
+        feeding = thread.submit(feed, daemon.transport, workload, 10, 1.3 * 14 * 360 * 32 * 1840 / 10e6)
+        while wait([feeding], 0.05).not_done:  # the peak, at the end of the first volume, is brief
+            peaks_mb.append((daemon.memory_mb(), daemon.memory_mb(shared_once=True)))
+        feeding.result()
     summed_mb, once_mb = map(max, zip(*peaks_mb, strict=True))
     show("peak over a volume of 14 sweeps of 1,840 gates", f"{summed_mb:.0f} MB; {once_mb:.0f} with shared pages once")
     show("warm `run` until ready", f"{daemon.ready_s:.1f} s")

@@ -5,6 +5,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from pipeline.model import iwrf
 from producers.formats.findings import Findings
 
@@ -18,10 +20,25 @@ _CANDIDATE = re.compile(rb"(?=.\x00\x77\x77|\x77\x77\x00.)", re.DOTALL)
 
 
 class Packet(NamedTuple):
+    """Or several pulse packets of one length, back to back."""
+
     kind: int
     order: str  # "<" or ">"
     offset: int
     data: memoryview
+    repeats: int = 1
+
+    @property
+    def length(self) -> int:
+        return len(self.data) // self.repeats
+
+    def rows(self) -> np.ndarray:
+        """(packet, byte), without a copy."""
+        return np.frombuffer(self.data, np.uint8).reshape(self.repeats, -1)
+
+    def part(self, start: int, stop: int) -> "Packet":
+        data = self.data[start * self.length : stop * self.length]
+        return Packet(self.kind, self.order, self.offset + start * self.length, data, stop - start)
 
 
 def opening(data: bytes | memoryview, at: int = 0) -> tuple[int, int, int, str] | None:
@@ -48,6 +65,12 @@ def find_packet(data: bytes, start: int = 0) -> int | None:
         if 0 <= nanoseconds < 10**9 and (length == _LEAST_BYTES[kind] or (kind == iwrf.PULSE and length % 4 == 0)):
             return at
     return None
+
+
+def _alike(data: bytes, at: int, length: int) -> int:
+    """How many packets from here on are each followed by one with the same id and length."""
+    openings: np.ndarray = np.ndarray((len(data) - at - _OPENING_BYTES) // length + 1, np.uint64, data, at, (length,))
+    return int((openings != openings[0]).argmax() or len(openings)) - 1
 
 
 class Framer:
@@ -99,6 +122,10 @@ class Framer:
             if size - end >= _OPENING_BYTES and (found := opening(data, end)) is None:
                 self._lost_at, self._doubtful, at = packet.offset, (packet, counter), at + 1
                 continue
+            repeated = kind == iwrf.PULSE and found and data[at : at + 8] == data[end : end + 8]
+            if repeated and (more := _alike(data, end, length)):
+                end, found = end + more * length, None
+                packet = packet._replace(data=view[at:end], repeats=1 + more)
             yield packet
             at = end
         self._rest, self._offset = data[at:], self._offset + at

@@ -1,6 +1,7 @@
 """IWRF packets to blocks of pulses."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,6 +17,7 @@ from producers.formats.records import CHUNK_BYTES, Readable
 from producers.formats.sigmet import high_snr_table
 
 _HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
+_SHAPE_BYTES = np.r_[20:24, 104:120, 128:132, 212:224]  # radar id, pulse width, counts, encoding and ranges
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
 _SCALARS[iwrf.SCALED_SI32] = "i4"
 _SCANS = np.zeros(18, np.uint8)
@@ -50,15 +52,15 @@ class Parser:
         for packet in self._framer.feed(data, final=final):
             if packet.kind not in iwrf.LAYOUTS or packet.kind == iwrf.SYNC:
                 continue
-            key = _shape_key(packet) if packet.kind == iwrf.PULSE else None
-            if run and key != run_key:
-                yield from self._block(run, run_key)
-                run = []
-            if key is None:
-                self._take_metadata(packet)
-            else:
-                run.append(packet)
-                run_key = key
+            for key, part in _by_shape(packet) if packet.kind == iwrf.PULSE else [(None, packet)]:
+                if run and key != run_key:
+                    yield from self._block(run, run_key)
+                    run = []
+                if key is None:
+                    self._take_metadata(part)
+                else:
+                    run.append(part)
+                    run_key = key
         if run:
             yield from self._block(run, run_key)
 
@@ -81,7 +83,7 @@ class Parser:
             self._findings.note("passing over pulses until the server sends radar_info and ts_processing")
             return
         layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
-        headers = np.frombuffer(b"".join(packet.data[:_HEADER_BYTES] for packet in run), layout)
+        headers = _joined(run, 0, _HEADER_BYTES).view(layout)[:, 0]
         try:
             scalar, shape = _sample_layout(headers[0], run[0])
             if self._layout is None or self._layout[0] != key:
@@ -103,10 +105,9 @@ class Parser:
             return
 
         end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
-        raw = np.frombuffer(b"".join(packet.data[_HEADER_BYTES:end] for packet in run), scalar)
-        raw = raw.reshape(len(run), *shape, 2)
+        raw = _joined(run, _HEADER_BYTES, end).view(scalar).reshape(len(headers), *shape, 2)
         if fixed_receivers:
-            raw = raw[np.arange(len(run)), (headers["hv_flag"] == 0).astype(int)][:, None]
+            raw = raw[np.arange(len(headers)), (headers["hv_flag"] == 0).astype(int)][:, None]
         raw = raw[:, first_channel : first_channel + radar.channels]
         saturation_dbm, burst_gates = self._metadata.sigmet_saturation_dbm(), shape[1] - gates.count
         with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
@@ -171,10 +172,17 @@ def _is_phase_coded(headers: np.ndarray) -> bool:
     return bool(headers["phase_cohered"][0] != 1 and (abs(phases_deg) <= 360).all() and np.ptp(phases_deg) > 1)
 
 
-def _shape_key(packet: Packet) -> tuple[object, ...]:
-    """Equal for pulses that can share a block: the bytes of radar id, pulse width, counts, encoding and ranges."""
-    head = bytes(packet.data[:224])
-    return packet.order, len(packet.data), head[20:24], head[104:120], head[128:132], head[212:224]
+def _by_shape(pulses: Packet) -> Iterator[tuple[object, Packet]]:
+    """Parts, each with a key that is equal for pulses that can share a block."""
+    shapes = pulses.rows()[:, _SHAPE_BYTES]
+    changes = (np.flatnonzero((shapes[1:] != shapes[:-1]).any(axis=1)) + 1).tolist() if pulses.repeats > 1 else []
+    for start, stop in pairwise([0, *changes, pulses.repeats]):
+        yield (pulses.order, pulses.length, shapes[start].tobytes()), pulses.part(start, stop)
+
+
+def _joined(run: list[Packet], start: int, stop: int) -> np.ndarray:
+    """The same bytes of every packet, as (packet, byte)."""
+    return np.concatenate([packet.rows()[:, start:stop] for packet in run])
 
 
 def _sample_layout(header: np.void, packet: Packet) -> tuple[np.dtype, tuple[int, int]]:
@@ -186,7 +194,7 @@ def _sample_layout(header: np.void, packet: Packet) -> tuple[np.dtype, tuple[int
     if not (1 <= channels <= 4 and 1 <= gates <= MAX_GATES):
         raise FormatError(f"pulses with {channels} channels of {gates} gates (the limits are 4 and {MAX_GATES})")
     scalar = np.dtype(packet.order + _SCALARS[encoding])
-    if _HEADER_BYTES + 2 * channels * (gates + burst) * scalar.itemsize > len(packet.data):
+    if _HEADER_BYTES + 2 * channels * (gates + burst) * scalar.itemsize > packet.length:
         raise FormatError("pulses shorter than their gate count")
     return scalar, (channels, gates + burst)
 
