@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.prefetch import LINE_BYTES, prefetch
 from pipeline.kernels.vector import ONE, ZERO, f32, u64
 
 # Rows of a sums array. Each gate has its own sums of weights, because single samples can be unusable.
@@ -18,14 +19,21 @@ ROWS = 9
 
 _ABSURD_POWER = f32(1e30)
 _TILE = 2048  # gates whose accumulators stay in the cache
+_STRIP = 16  # gates between two requests for memory; larger bursts of requests stall
 _STRIDE = _TILE + 16  # or the rows would all compete for the same cache sets
 
 Pair = tuple[Any, Any]
 
 
 @inline
+def _raw(row: np.ndarray, gate: int) -> Pair:
+    return f32(row[gate + gate]), f32(row[gate + gate + u64(1)])
+
+
+@inline
 def _sample(row: np.ndarray, gate: int, scale: float) -> Pair:
-    return f32(row[gate + gate]) * scale, f32(row[gate + gate + u64(1)]) * scale
+    i, q = _raw(row, gate)
+    return i * scale, q * scale
 
 
 @inline
@@ -39,7 +47,8 @@ def _at(row: int, gate: int) -> int:
 
 
 @inline
-def _with_pulse(totals: tuple[Any, ...], before: Pair, h: Pair, v: Pair, w: float, u: float) -> tuple[Any, ...]:
+def _with_pulse(totals: tuple[Any, ...], before: Pair, h: Pair, v: Pair, factors: tuple[float, ...]) -> tuple[Any, ...]:
+    w, u, square = factors
     power_h, power_v = h[0] * h[0] + h[1] * h[1], v[0] * v[0] + v[1] * v[1]
     return (
         totals[0] + w * power_h,
@@ -48,7 +57,7 @@ def _with_pulse(totals: tuple[Any, ...], before: Pair, h: Pair, v: Pair, w: floa
         totals[3] + u * (h[1] * before[0] - h[0] * before[1]),
         totals[4] + w * (v[0] * h[0] + v[1] * h[1]),  # X = v conj h
         totals[5] + w * (v[1] * h[0] - v[0] * h[1]),
-        _larger(totals[6], _larger(power_h, power_v)),
+        _larger(totals[6], square * _larger(power_h, power_v)),
     )
 
 
@@ -66,10 +75,63 @@ def _store(tile: np.ndarray, g: int, totals: tuple[Any, ...]) -> None:
 
 @inline
 def _pulse(iq: np.ndarray, n: int, first: int, scale: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Any:
-    """H and V from gate `first` on, scale and weights. Past the end, the last pulse again with no weight."""
+    """H and V from gate `first` on, and the factors of their products, which include the scale.
+
+    Past the end, the last pulse again with no weight.
+    """
     real, n = ONE if n < len(iq) else ZERO, min(n, len(iq) - 1)
     h, v = iq[n, 0][2 * first :], iq[n, iq.shape[1] - 1][2 * first :]
-    return h, v, scale[n + 1], weight[n] * real, pair_weight[n] * real
+    square = scale[n + 1] * scale[n + 1]
+    return h, v, (weight[n] * square * real, pair_weight[n] * scale[n] * scale[n + 1] * real, square)
+
+
+@inline
+def _add_gate(tile: np.ndarray, g: int, h0: np.ndarray, four: tuple[Any, ...]) -> None:
+    (h1, v1, f1), (h2, v2, f2), (h3, v3, f3), (h4, v4, f4) = four
+    a, b, c, d = _raw(h1, g), _raw(h2, g), _raw(h3, g), _raw(h4, g)
+    totals = _with_pulse(_load(tile, g), _raw(h0, g), a, _raw(v1, g), f1)
+    totals = _with_pulse(totals, a, b, _raw(v2, g), f2)
+    totals = _with_pulse(totals, b, c, _raw(v3, g), f3)
+    _store(tile, g, _with_pulse(totals, c, d, _raw(v4, g), f4))
+
+
+@inline
+def _add_pass(
+    iq: np.ndarray,
+    before: np.ndarray,
+    scale: np.ndarray,
+    weight: np.ndarray,
+    pair_weight: np.ndarray,
+    n: int,
+    first: int,
+    width: int,
+    tile: np.ndarray,
+) -> None:
+    """Four pulses at once, for a quarter of the traffic to the accumulators.
+
+    Meanwhile the next four are fetched in the order in which they lie in memory, which saves a fifth of the time.
+    """
+    h0 = (iq[n - 1, 0] if n else before)[2 * first :]
+    four = (
+        _pulse(iq, n, first, scale, weight, pair_weight),
+        _pulse(iq, n + 1, first, scale, weight, pair_weight),
+        _pulse(iq, n + 2, first, scale, weight, pair_weight),
+        _pulse(iq, n + 3, first, scale, weight, pair_weight),
+    )
+    ahead, row_bytes = u64(iq[min(n + 4, len(iq) - 1), 0][2 * first :].ctypes.data), u64(iq.strides[1])
+    part_bytes, fetched = width * u64(2 * iq.itemsize), u64(0)  # of a row, within this tile
+    lines = 4 * iq.shape[1] * 2 * iq.itemsize * _STRIP // LINE_BYTES if n + 4 < len(iq) else 0
+    strips = width // u64(_STRIP)
+    for strip in range(strips):
+        for line in range(lines):
+            prefetch(ahead + fetched + u64(line * LINE_BYTES))
+        fetched += u64(lines * LINE_BYTES)
+        if fetched >= part_bytes:
+            ahead, fetched = ahead + row_bytes, fetched - part_bytes
+        for g in range(u64(_STRIP)):
+            _add_gate(tile, strip * u64(_STRIP) + g, h0, four)
+    for g in range(strips * u64(_STRIP), width):
+        _add_gate(tile, g, h0, four)
 
 
 @kernel
@@ -88,19 +150,8 @@ def add_sums(
         for g in range(width):
             _store(tile, g, (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO))
             tile[_at(WEIGHT, g)], tile[_at(PAIR_WEIGHT, g)] = total, pair_total
-        # Four pulses a pass: a quarter of the traffic to the accumulators, and eight streams from memory at once.
         for n in range(0, pulses, 4):
-            h0, s0 = (iq[n - 1, 0] if n else before)[2 * first :], scale[n]
-            h1, v1, s1, w1, u1 = _pulse(iq, n, first, scale, weight, pair_weight)
-            h2, v2, s2, w2, u2 = _pulse(iq, n + 1, first, scale, weight, pair_weight)
-            h3, v3, s3, w3, u3 = _pulse(iq, n + 2, first, scale, weight, pair_weight)
-            h4, v4, s4, w4, u4 = _pulse(iq, n + 3, first, scale, weight, pair_weight)
-            for g in range(width):
-                a, b, c, d = _sample(h1, g, s1), _sample(h2, g, s2), _sample(h3, g, s3), _sample(h4, g, s4)
-                totals = _with_pulse(_load(tile, g), _sample(h0, g, s0), a, _sample(v1, g, s1), w1, u1)
-                totals = _with_pulse(totals, a, b, _sample(v2, g, s2), w2, u2)
-                totals = _with_pulse(totals, b, c, _sample(v3, g, s3), w3, u3)
-                _store(tile, g, _with_pulse(totals, c, d, _sample(v4, g, s4), w4, u4))
+            _add_pass(iq, before, scale, weight, pair_weight, n, first, width, tile)
 
         lead, sound = before[2 * first :], 0
         for g in range(width):
@@ -141,7 +192,7 @@ def _sum_one_gate(
         if h[0] * h[0] + h[1] * h[1] + v[0] * v[0] + v[1] * v[1] < _ABSURD_POWER:
             paired = last[0] * last[0] + last[1] * last[1] < _ABSURD_POWER
             u = pair_weight[n] if paired else ZERO
-            totals = _with_pulse(totals, last if paired else (ZERO, ZERO), h, v, weight[n], u)
+            totals = _with_pulse(totals, last if paired else (ZERO, ZERO), h, v, (weight[n], u, ONE))
             total, pair_total = total + weight[n], pair_total + u
         else:
             left_out = True

@@ -141,7 +141,7 @@ class DwellCutter:
         while self._start < self._stop and self._last is not None:
             pending = self.pending()
             longest = max(FEWEST_PULSES, MAX_DWELL_SAMPLES // (self._last.gates.count * self._last.iq.shape[1]))
-            if self._axis is None or pending[0]["opens"] >= GAP:
+            if self._axis is None or pending["opens"].item(0) >= GAP:
                 looked_at, stray = self._find_motion(pending, longest, final)
                 if not looked_at:
                     break

@@ -110,7 +110,7 @@ class SweepTracker:
     def _fits(self, sweep: _Open, dwell: Dwell) -> bool:
         if not _same_motion(sweep, dwell):
             return False
-        if sweep.axis == STILL or dwell.pulses[0]["states_sweeps"]:
+        if sweep.axis == STILL or dwell.pulses["states_sweeps"].item(0):
             return True
         return abs(math.remainder(_across_deg(dwell) - sweep.across_deg, 360)) <= self._tolerance_deg
 
@@ -165,7 +165,7 @@ class SweepTracker:
         sweep.rays += 1
         sweep.travelled_deg += _advance_deg(sweep, dwell)
         sweep.position_deg = dwell.position_deg
-        if not dwell.pulses[0]["states_sweeps"]:
+        if not dwell.pulses["states_sweeps"].item(0):
             sweep.across_deg += math.remainder(_across_deg(dwell) - sweep.across_deg, 360) / sweep.rays
         self._events.append(dwell)
 
