@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -29,9 +30,9 @@ def _scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _process(folder: Path, *options: str) -> None:
-    shutil.rmtree(folder / "out", ignore_errors=True)
-    command = [sys.executable, "-m", "pulsewise", "process", f"{folder}/in", f"--out={folder}/out", *options]
+def _process(folder: Path, *options: str, out: str = "out") -> None:
+    shutil.rmtree(folder / out, ignore_errors=True)
+    command = [sys.executable, "-m", "pulsewise", "process", f"{folder}/in", f"--out={folder}/{out}", *options]
     subprocess.run(command, check=True, capture_output=True)
 
 
@@ -74,14 +75,20 @@ def offline() -> None:
         show(name, f"{pulses * workload.gates / time_s / 1e6:5.0f}  {times_s[0] / time_s:.2f} × NumPy")
 
 
+def _two_passes_at_once(folder: Path) -> None:
+    with ThreadPoolExecutor(2) as threads:
+        drain(threads.map(lambda out: _process(folder, out=out), ("first", "second")))
+
+
 def campaign() -> None:
-    """Wall time of `process` on 96 files, with sweeps and volumes that span them."""
-    workload, files, each = Workload(gates=600, pulses_per_ray=32, angles_deg=(0.5, 0.9)), 96, 7200
+    """Wall time of `process` on 288 files, with sweeps and volumes that span them."""
+    workload, files, each = Workload(gates=200, pulses_per_ray=32, angles_deg=(0.5, 0.9)), 288, 7200
     with _scratch() as folder:
         for k in range(files):
             write_one_file(folder / f"in/{k:03}", workload.blocks(each, 256, first=k * each), "simulate")
         os.sync()
-        options = {"one pass": (), "one worker": ("--workers=1",), "two workers": ("--workers=2",)}
-        times_s = best_s(*(partial(_process, folder, *chosen) for chosen in options.values()), repeats=1)
-    for name, time_s in zip(options, times_s, strict=True):
+        works = [partial(_process, folder, *options) for options in ((), ("--workers=1",), ("--workers=2",))]
+        *times_s, both_s = best_s(*works, partial(_two_passes_at_once, folder), repeats=2)
+    for name, time_s in zip(("one pass", "one worker", "two workers"), times_s, strict=True):
         show(name, f"{time_s:5.1f} s  {times_s[1] / time_s:.2f} × one worker, {times_s[0] / time_s:.2f} × one pass")
+    show("the machine's limit: two passes at once", f"{both_s:5.1f} s  {2 * times_s[0] / both_s:.2f} × one pass")

@@ -1,5 +1,7 @@
 """The `pulsewise` command."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -53,6 +55,7 @@ def _common(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
+    atexit.register(gc.freeze)  # spares a last search of every object, which can take half a second
     try:
         app(prog_name="pulsewise")
     except PulsewiseError as error:

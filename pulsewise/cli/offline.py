@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import PulsewiseError
+from pulsewise.allocator import collect_seldom, reuse_large_buffers
 from pulsewise.cli.options import Config, Format, PulseFiles, Set, print_path, settings_from
 
 if TYPE_CHECKING:
@@ -35,15 +36,15 @@ def process(
     set_: Set = None,
 ) -> None:
     """Archived pulses to sweep files, as fast as possible."""
+    collect_seldom()
+    reuse_large_buffers()
     from consumers.archive.stage import Archive
     from consumers.summary import describe_counts
     from pipeline.integrate.stage import IntegrateStage
     from pipeline.model.stage import chain
     from pipeline.quality.stage import QualityStage
     from producers import files as pulse_files
-    from pulsewise.allocator import reuse_large_buffers
 
-    reuse_large_buffers()
     settings = settings_from(config, set_, archive__format=format)
     archive = Archive(out, settings.archive, print_path)
     pulses = pulse_files.PulseFiles(files, settings)

@@ -18,7 +18,7 @@ from pipeline.transport.publisher import Publisher
 from pipeline.transport.runner import Runner
 from pipeline.transport.sockets import StoppedError
 from pipeline.transport.subscriber import Subscriber
-from pulsewise.allocator import reuse_large_buffers
+from pulsewise.allocator import collect_seldom, reuse_large_buffers
 from pulsewise.daemon.jobs import Job
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
@@ -73,11 +73,14 @@ def _run_stage(job: Job, link: "_Link") -> None:
         sink = None
         if topic_out:
             sink = sockets.enter_context(Publisher(topic_out, transport, names=job.wait_for, waiting=link.check))
+        usual_thresholds = gc.get_threshold()
+        collect_seldom()
         stage = _build(job, link)
         if sink and job.wait_for:
             sink.wait_for_subscribers()
         source = sockets.enter_context(Subscriber(topic_in, transport, name=job.name))
         gc.freeze()  # a full collection of what the imports left would stall the stream for 50 ms
+        gc.set_threshold(*usual_thresholds)
         sys.setswitchinterval(0.0005)  # the longest that the reporting thread may hold up a ray
         link.tell("ready")
 
