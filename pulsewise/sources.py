@@ -74,8 +74,11 @@ class Source:
     def _simulated(self, settings: Settings) -> Iterator[PulseBlock]:
         from producers.simulator.simulation import Simulation
 
-        next(iter(Simulation.from_settings(settings.simulator)))  # compile before the clock starts
-        yield from _as_new_stream(iter(Simulation.from_settings(settings.simulator, self.start_ns or time.time_ns())))
+        def from_now() -> Iterator[PulseBlock]:
+            yield from Simulation.from_settings(settings.simulator, self.start_ns or time.time_ns())
+
+        next(from_now())  # compile at once, while the stages do, and not when the clock has started
+        return _as_new_stream(from_now())
 
     def _replayed(self, settings: Settings) -> Iterator[PulseBlock]:
         from producers.files import PulseFiles

@@ -79,24 +79,17 @@ def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[np.ndar
     effective = weight.sum() ** 2 / (weight * weight).sum()
     samples, stretches = effective * STRETCH_GATES, sums.shape[1] // STRETCH_GATES
     levels, coherence = np.empty((2, stretches)), np.empty(stretches)
-    usable, noise = np.zeros(stretches, np.bool_), np.zeros(2)
+    usable, noise, totals = np.zeros(stretches, np.bool_), np.zeros(2), np.empty(PAIR_WEIGHT + 1)
     for s in range(stretches):
         first = s * STRETCH_GATES
-        h, v = _total(sums, POWER_H, first), _total(sums, POWER_V, first)
-        total_weight, pairs = _total(sums, WEIGHT, first), _total(sums, PAIR_WEIGHT, first)
+        for row in range(len(totals)):
+            totals[row] = _total(sums[row, first:])
+        h, v, total_weight, pairs = totals[POWER_H], totals[POWER_V], totals[WEIGHT], totals[PAIR_WEIGHT]
         if not (h > 0 and v > 0 and pairs > 0):
             continue
         # Each of these has a mean of 1 for noise.
-        lag = (
-            samples
-            * (_total(sums, LAG_RE, first) ** 2 + _total(sums, LAG_IM, first) ** 2)
-            * (total_weight / (pairs * h)) ** 2
-        )
-        cross = (
-            samples * (_total(sums, CROSS_RE, first) ** 2 + _total(sums, CROSS_IM, first) ** 2) / (h * v)
-            if dual
-            else lag
-        )
+        lag = samples * (totals[LAG_RE] ** 2 + totals[LAG_IM] ** 2) * (total_weight / (pairs * h)) ** 2
+        cross = samples * (totals[CROSS_RE] ** 2 + totals[CROSS_IM] ** 2) / (h * v) if dual else lag
         if lag < 5 and cross < 5:
             scatter, per_level = 0.0, total_weight / (h + v)
             for g in range(first, first + STRETCH_GATES):
@@ -120,8 +113,8 @@ def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[np.ndar
 
 
 @reduction
-def _total(sums: np.ndarray, row: int, first: int) -> float:
-    total, part = f32(0), sums[row, first:]
+def _total(part: np.ndarray) -> float:
+    total = f32(0)
     for g in range(STRETCH_GATES):
         total += part[g]
     return float(total)

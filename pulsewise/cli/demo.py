@@ -13,6 +13,8 @@ from pulsewise.cli.options import Config, Set, settings_from
 if TYPE_CHECKING:
     from pulsewise.daemon.supervisor import Supervisor
 
+PICTURED_DEG = (0.5, 0.9, 1.3)  # a sweep and its two neighbours
+
 
 def demo(
     out: Annotated[
@@ -34,7 +36,9 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="pulsewise-") as sockets:
         # Addresses of its own, so that the demo cannot meet a daemon that is running.
         own = {f"transport.{topic}": f"ipc://{sockets}/{topic}" for topic in ("pulses", "rays", "quality")}
-        once = {} if live else {"simulator.volumes": 1, "http.listen": "off"}
+        once: dict[str, object] = {} if live else {"simulator.volumes": 1, "http.listen": "off"}
+        if not live and chosen.simulator.scan == "ppi":
+            once["simulator.angles_deg"] = PICTURED_DEG
         settings = updated(updated(chosen, own | once), chosen.model_dump(exclude_unset=True, exclude_none=True))
         if live:
             supervise(whole_chain(settings, out, Source(speed=1)), settings, page=True)

@@ -32,10 +32,9 @@ class Supervisor:
         """Until a stop signal, or until the source has ended and the last stage has all of it."""
         handlers = {number: signal.signal(number, self._interrupt) for number in (signal.SIGTERM, signal.SIGINT)}
         try:
-            for sources in (False, True):  # no pulse is sent before the stages can take it
-                if not self.interrupted:
-                    self.children |= {job.name: Child(job) for job in self._jobs if bool(job.source) == sources}
-                self._watch(until=lambda: all(child.was_ready for child in self.children.values()))
+            for job in self._jobs:  # each waits for the next to subscribe, so no pulse is sent too early
+                self.children[job.name] = Child(job)
+            self._watch(until=lambda: all(child.was_ready for child in self.children.values()))
             if not self.interrupted:
                 self._notifier.send("READY=1")
                 on_ready()

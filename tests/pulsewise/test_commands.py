@@ -14,7 +14,7 @@ def test_demo_shows_flagged_wedges_behind_the_cores(cli, tmp_path):
     result = cli("demo", "--out", "d")
     files = sorted((tmp_path / "d").glob("cfrad.*.nc"))
     assert len(files) >= 3
-    assert "80,000 pulses, 0 lost" in result.stdout
+    assert "60,000 pulses, 0 lost" in result.stdout
     sweep = read_sweep(files[1])
     flagged = sweep.flags & Flag.NBF_RHOHV > 0
     behind_core = np.maximum.accumulate(np.nan_to_num(sweep["DBZH"]), axis=1) > 45
