@@ -68,7 +68,7 @@ class Screen:
                     thinned = replace(ray, values=ray.values[:, ::stride].copy(), flags=ray.flags[::stride].copy())
                     number, self.pulses = number + 1, self.pulses + ray.pulses
                     latency_s = max(0, time.time_ns() - ray.published_ns) * 1e-9
-                    if not self._shown or ray.sweep is not self._shown[-1].ray.sweep:
+                    if not self._shown or ray.sweep.start_ns != self._shown[-1].ray.sweep.start_ns:
                         rays_of_sweep.append(0)
                     rays_of_sweep[-1] += 1
                     self._shown.append(Shown(number, thinned, stride, time.monotonic(), latency_s))

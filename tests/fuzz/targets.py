@@ -35,7 +35,9 @@ def parser(read):
 
 def wire(data):
     with suppress(PulsewiseError):
-        message = Decoder()(data.split(SEPARATOR)).message
+        decode = Decoder()
+        decode(TARGETS["wire"][1][1].split(SEPARATOR))  # so that it has a header to recognise
+        message = decode(data.split(SEPARATOR)).message
         through_stages([message])
         for result in [message, *chain([message, message], QualityStage(SETTINGS))]:
             msgpack.unpackb(Encoder("rays")(result, lossless=False, published_ns=0, number=0)[1])

@@ -4,6 +4,7 @@ import pytest
 from pipeline.model.fields import Flag
 from pipeline.model.rays import End, Ray, Sweep
 from pipeline.model.stage import chain
+from pipeline.quality import volume
 from pipeline.quality.indexes import INDEXES
 from pipeline.quality.stage import QualityStage
 from tests.support.fields import painted, plane
@@ -122,6 +123,30 @@ def test_when_sweeps_become_final():
     # Now the stage knows that nothing lies below 0.5°.
     assert [scan(0.5, 30, 30), scan(1.5, 40, 30)] == [[], [(0.5, [1.5])]]
     assert scan(10, 150, 30) == [(1.5, [0.5])]  # timed out
+
+
+def test_a_sweep_with_more_rays_than_expected_is_whole():
+    messages = painted(0, turning(0, 300, 3), plane(per_azimuth=(0.1, 0, 0)))
+    (sweep,) = assessed(messages)
+    np.testing.assert_array_equal(sweep["DBZH"], [ray["DBZH"] for ray in messages[:-1]])
+    assert len(sweep.rays) == 900
+
+
+def test_the_highest_sweeps_stop_waiting_as_the_volume_fills_the_room(monkeypatch):
+    gates = len(ACROSS_NORTH) * len(painted(0, ACROSS_NORTH, plane())[0].flags)
+    monkeypatch.setattr(volume, "ROOM_GATES", 3.5 * gates)
+    monkeypatch.setattr(volume, "LEAST_ROOM_GATES", gates)
+    stage = QualityStage(configured())
+    finals = [
+        [
+            r.info.fixed_angle_deg
+            for m in painted(angle, ACROSS_NORTH, plane())
+            for r in stage.push(m)
+            if type(r) is Sweep
+        ]
+        for angle in (0, 5, 10, 15, 20, 25)
+    ]
+    assert finals == [[], [], [], [10], [15, 5], [20]]
 
 
 def test_without_a_beam_width_the_moments_pass_with_no_index(caplog):
