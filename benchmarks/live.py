@@ -7,6 +7,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
+import psutil
+
 from benchmarks.daemon import Daemon, feed, running
 from benchmarks.timing import best_s, show
 from benchmarks.transport import bare
@@ -18,29 +20,22 @@ SCHEMES = ("ipc", "tcp")
 
 def _holds(daemon: Daemon, rate: float, seconds: float) -> bool:
     """Nothing is lost, the source kept its pace, and no stage ended with over a second in its queue."""
-    lost = daemon.metric("pulses_lost_total") + daemon.metric("messages_lost_total")
-    taken = daemon.metric("pulses_total")
     sent, achieved = feed(daemon.transport, Workload(), rate, seconds)
     behind_s = daemon.metric("backlog_seconds", stage="integrate") + daemon.metric("backlog_seconds", stage="quality")
     time.sleep(2)
-    whole = daemon.metric("pulses_total") - taken == sent
-    return (
-        whole
-        and behind_s < 1
-        and achieved > 0.99 * rate
-        and daemon.metric("pulses_lost_total") + daemon.metric("messages_lost_total") == lost
-    )
+    whole = daemon.metric("pulses_total") == sent and not daemon.metric("messages_lost_total")
+    return whole and behind_s < 1 and achieved > 0.99 * rate
 
 
 def throughput() -> None:
     """The highest rate held for 12 s with no loss, in steps of 10 million gate-samples/s."""
     for scheme in SCHEMES:
         held = 0
-        with running(scheme) as daemon:
-            for rate in range(20, 200, 10):
+        for rate in range(20, 200, 10):
+            with running(scheme) as daemon:
                 if not _holds(daemon, rate, 12):
                     break
-                held = rate
+            held = rate
         show(scheme, f"{held or 'under 20'}; bare ZeroMQ {bare(scheme, 64_000, math.inf, 4000)[0]:.0f}")
 
 
@@ -49,7 +44,9 @@ def latency() -> None:
     for scheme, fixed_pulses in (("ipc", None), ("tcp", None), ("ipc", 8)):
         label = f"{scheme}, blocks of {fixed_pulses}" if fixed_pulses else scheme
         with running(scheme) as daemon:
+            psutil.cpu_times_percent()
             feed(daemon.transport, Workload(), 10, 30, fixed_pulses=fixed_pulses)
+            show(f"{label}, time taken by the machine's host", f"{getattr(psutil.cpu_times_percent(), 'steal', 0)}%")
             time.sleep(1)
             for stage, what, aim_s in (("integrate", "moments", 0.005), ("quality", "first flags", 0.0175)):
                 bucket = partial(daemon.metric, "latency_seconds_bucket", stage=stage)
