@@ -35,6 +35,9 @@ class Marker(IntFlag):
     SWEEP_START = 4
     VOLUME_START = 8
     BETWEEN_SWEEPS = 16
+    RAY_START = 32  # the pulses from here to RAY_END are one ray, whatever their angles
+    RAY_END = 64
+    UNNUMBERED = 128  # the sequence number means nothing: the pulse follows the one before
 
 
 class Scan(IntEnum):

@@ -28,7 +28,13 @@ class Site(Record):
     beam_width_deg: float | None = Field(None, ge=0.05, le=20, description="One-way 3 dB width; needed for NBF_*")
     pulse_width_s: float | None = Field(None, ge=1e-9, le=1e-3, description="After compression, if any")
     prt_scheme: Literal["uniform", "staggered", "dual"] | None = Field(
-        None, description="uniform, staggered or dual (PRF), if the pulses do not say"
+        None, description="uniform, staggered or dual (PRF); unset: as the pulses show"
+    )
+    prt_interval: Literal["previous", "next"] | None = Field(
+        None, description="Which interval a pulse's PRT is: previous or next; unset: as the time stamps show"
+    )
+    platform: Literal["fixed", "vehicle", "ship"] | None = Field(
+        None, description="fixed, vehicle or ship; marks the files, and corrects nothing"
     )
 
 

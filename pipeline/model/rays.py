@@ -13,6 +13,8 @@ from pipeline.model.radar import Gates, Radar, Record
 
 LATEST_NS = 7_000_000_000 * 10**9  # the year 2191, well clear of int64's end
 Time = Annotated[int, Field(ge=0, le=LATEST_NS)]
+Period = Annotated[float, Field(gt=0)]
+TwoPeriods = tuple[Period, Period]
 Mode = Literal["ppi", "rhi", "still"]
 
 RAY = np.dtype(
@@ -48,6 +50,7 @@ class SweepInfo(Record):
     volume: int = Field(ge=0, lt=2**31)
     phidp_period_deg: float = Field(360, ge=90, le=360)
     system_phidp_deg: float | None = None  # estimated, for a final sweep
+    two_prts_s: TwoPeriods | None = None  # short and long, for a final sweep of staggered PRT or dual PRF
     settings: dict[str, str | int | float | bool] = Field(default_factory=dict)
 
 

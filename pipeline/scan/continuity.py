@@ -49,7 +49,7 @@ HISTORY = np.dtype(
     + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s", "other_prt_s")]
 )
 
-_SWEEP_END, _VOLUME_END, _SWEEP_START, _VOLUME_START, _BETWEEN = (int(marker) for marker in Marker)
+_SWEEP_END, _VOLUME_END, _SWEEP_START, _VOLUME_START, _BETWEEN = (int(marker) for marker in list(Marker)[:5])
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from pipeline.model.radar import Calibration, Record, Site
+from pipeline.settings.arrays import Arrays
 from pipeline.theory import wsr57
 
 
@@ -152,6 +153,9 @@ class Input(Record):
     flip_velocity: bool = Field(False, description="For a site whose velocity comes out with the wrong sign")
     flip_phidp: bool = Field(False, description="For a site whose PHIDP falls through rain")
     swap_channels: bool = Field(False, description="For a site whose first channel is V")
+    polarization: Literal["auto", "hv", "h", "v", "alternating"] = Field(
+        "auto", description="What IWRF or TsArchive pulses hold: auto, hv, h, v or alternating"
+    )
     first_gate_offset_m: float = Field(0, ge=-1e4, le=1e5, description="Added to every range")
     packing: Literal["auto", "high_snr", "legacy"] = Field("auto", description="Of TsArchive: auto, high_snr or legacy")
     silence_s: float = Field(30, gt=0, description="Connect again to an IWRF feed that is silent for this long")
@@ -219,6 +223,7 @@ class Settings(Record):
     rain: Rain = Rain()
     transport: Transport = Transport()
     input: Input = Input()
+    arrays: Arrays = Arrays()
     archive: Archiving = Archiving()
     record: Recording = Recording()
     http: Http = Http()
