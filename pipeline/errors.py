@@ -1,4 +1,4 @@
-"""Errors that users are expected to meet. Each message is one line with cause and cure."""
+"""Errors that users are expected to meet. Each message gives cause and cure, in one line or as SeveralLines."""
 
 
 class PulsewiseError(Exception):
@@ -20,3 +20,18 @@ class UnsupportedError(PulsewiseError):
 def printable(text: object) -> str:
     """Escape control characters, so that a user's text cannot forge a log line or drive the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+class SeveralLines(str):
+    """A message whose line breaks are ours, and are printed as such. Text formatted from it is a plain string."""
+
+    @classmethod
+    def of(cls, *lines: str) -> "SeveralLines":
+        return cls("\n".join(map(printable, lines)))
+
+    def after(self, prefix: str) -> "SeveralLines":
+        return SeveralLines(printable(prefix) + self)
+
+    def __str__(self) -> "SeveralLines":
+        """So that it stays what it is as the message of an exception or of a log record."""
+        return self

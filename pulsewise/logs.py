@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from pipeline.errors import printable
+from pipeline.errors import SeveralLines, printable
 
 BURST, PERIOD_S = 5, 60.0  # of each kind of message, in a long-running process
 
@@ -21,14 +21,16 @@ class _Handler(logging.Handler):
         unsaid = self._held_back(record) if self._process and not hasattr(record, "unlimited") else 0
         if unsaid is None:
             return
-        message = record.getMessage() + (f" ({unsaid} like this were not logged)" if unsaid else "")
+        said = record.getMessage()
+        message = said + (f" ({unsaid} like this were not logged)" if unsaid else "")
         level, time = record.levelname.lower(), datetime.fromtimestamp(record.created, UTC)
         trace = logging.Formatter().formatException(record.exc_info) if record.exc_info else None
         if self._style == "json":
             entry = {"time": time.isoformat(), "level": level, "process": self._process, "message": message}
             line = json.dumps(entry | ({"trace": trace} if trace else {}))
         else:
-            line = (f"{level}: " if record.levelno >= logging.WARNING else "") + printable(message)
+            lines = message.split("\n") if isinstance(said, SeveralLines) else [message]
+            line = (f"{level}: " if record.levelno >= logging.WARNING else "") + "\n".join(map(printable, lines))
             line = f"{time:%Y-%m-%dT%H:%M:%SZ} {self._process} {line}" if self._process else line
             line += f"\n{trace}" if trace else ""
         with suppress(OSError):  # a closed log must not stop the radar

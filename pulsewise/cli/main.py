@@ -59,5 +59,5 @@ def main() -> None:
     try:
         app(prog_name="pulsewise")
     except PulsewiseError as error:
-        logging.getLogger(__name__).error("%s", error, extra={"unlimited": True})
+        logging.getLogger(__name__).error(error, extra={"unlimited": True})
         sys.exit(error.exit_code)
