@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from pipeline.model.pulses import PulseBlock, Scan
+from pipeline.model.pulses import Marker, PulseBlock, Scan
 from pipeline.transport.publisher import BLOCK_BYTES
 
 LONGEST_PAUSE_S = 60.0  # of the data's time; the hours between two recordings are not sat through
@@ -36,17 +36,18 @@ def paced(
 
 
 def _cut(blocks: Iterable[PulseBlock], longest_ns: float, ray_width_deg: float) -> Iterator[PulseBlock]:
-    """A block also ends with the first pulse of a ray, because only that pulse shows the ray before to be complete."""
+    """A block also ends with the pulse that shows a ray to be complete: its marked end, or the first of the next."""
     last_ray, edge_ns = None, -math.inf
     for block in blocks:
         pulses, start, most = block.pulses, 0, BLOCK_BYTES // max(1, block.iq[:1].nbytes)
         angles_deg = np.where(pulses["scan"] == Scan.RHI, pulses["elevation_deg"], pulses["azimuth_deg"])
         times_ns = pulses["time_ns"].tolist()
+        ends_ray = (pulses["markers"] & int(Marker.RAY_END)).tolist()
         for stop, ray in enumerate(np.floor(angles_deg / np.float64(ray_width_deg)).tolist(), 1):
             # An antenna that jitters across an edge must not make a block of every pulse.
             at_edge = last_ray not in (None, ray) and abs(times_ns[stop - 1] - edge_ns) >= longest_ns
             last_ray, edge_ns = ray, times_ns[stop - 1] if at_edge else edge_ns
             full = stop == len(times_ns) or stop - start >= most
-            if at_edge or full or abs(times_ns[stop] - times_ns[start]) >= longest_ns:
+            if at_edge or full or ends_ray[stop - 1] or abs(times_ns[stop] - times_ns[start]) >= longest_ns:
                 yield block[start:stop]
                 start = stop

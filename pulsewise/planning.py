@@ -53,13 +53,16 @@ def pose(source: str | None, settings: Settings, options: dict[str, Any]) -> tup
 
 def _from_pulses(path: Path, settings: Settings) -> tuple[Radar, dict[str, Any]]:
     from pipeline.scan.dwells import Dwell
-    from pulsewise.api.pulses import read_pulses
+    from producers.files import PulseFiles
     from pulsewise.survey import scan_events
 
     if not path.exists():
         raise UsageError(f"{path} is neither a file nor one of the presets {', '.join(PRESETS)}")
-    events = scan_events(read_pulses(path, settings=settings.flat("input")), settings, Counter())
+    pulses = PulseFiles([path], settings, quiet=True)
+    events = scan_events(pulses, settings, Counter())
     dwells = list(itertools.islice((event for event in events if isinstance(event, Dwell)), 10))
+    if pulses.errors:
+        raise PulsewiseError(pulses.errors[0])
     if not dwells:
         raise PulsewiseError(f"{path}: the pulses form no ray")
     first = dwells[0]

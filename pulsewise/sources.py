@@ -35,7 +35,7 @@ class Source:
             from producers.live import live_pulses
 
             return _as_new_stream(live_pulses(self.feed, settings, self.counts, check))
-        return self._replayed(settings) if self.files else self._simulated(settings)
+        return self._replayed(settings, check) if self.files else self._simulated(settings)
 
     def publish(
         self,
@@ -80,10 +80,11 @@ class Source:
         next(from_now())  # compile at once, while the stages do, and not when the clock has started
         return _as_new_stream(from_now())
 
-    def _replayed(self, settings: Settings) -> Iterator[PulseBlock]:
+    def _replayed(self, settings: Settings, check: Callable[[], None]) -> Iterator[PulseBlock]:
         from producers.files import PulseFiles
 
         files = PulseFiles(self.files, settings)
+        files.on_read = lambda _: check()  # unpacking a large array file must not look like a hung source
         self.errors = files.errors
         for _ in itertools.count() if self.loop else [0]:
             sent = False

@@ -9,12 +9,15 @@ from pathlib import Path
 
 from pipeline.model.pulses import PulseBlock
 from producers.formats import radarkit
+from producers.formats.arrays.containers import container_of, holds_moments
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata
 from producers.formats.iwrf.packets import find_packet
 from producers.formats.iwrf.reader import read_iwrf
 from producers.formats.records import CHUNK_BYTES
 from producers.formats.tsarchive import read_tsarchive
+
+_KNOWN = "IWRF, TsArchive, RadarKit, or arrays in MATLAB, .npz, netCDF or HDF5"
 
 
 class _Contents:
@@ -64,6 +67,9 @@ def format_of(start: bytes) -> str | None:
 
 
 def pulse_format(path: Path) -> str | None:
+    """An array file counts as pulses unless it is one of moments, though its layout may yet need describing."""
+    if container := container_of(path):
+        return None if holds_moments(path, container) else container
     with path.open("rb") as file:
         return format_of(_Contents(file, Findings(str(path), quiet=True), lambda _: None).start)
 
@@ -76,14 +82,14 @@ def read_pulse_file(
     metadata: Metadata | None = None,
     on_read: Callable[[int], None] = lambda more_bytes: None,
 ) -> Generator[PulseBlock, None, None]:
-    """`metadata` is that of an IWRF file which this one continues; it is kept up to date."""
+    """Any but an array file. `metadata` is that of an IWRF file which this one continues; it is kept up to date."""
     with path.open("rb") as file:
         contents = _Contents(file, findings, on_read)
         kind = format_of(contents.start)
         if not contents.start:
             raise FormatError("the file is empty")
         if kind is None:
-            raise FormatError("not a pulse file (IWRF, TsArchive or RadarKit); files of moments go to `assess`")
+            raise FormatError(f"not a pulse file ({_KNOWN}); files of moments go to `assess`")
         if kind == "IWRF":
             blocks = read_iwrf(contents, findings, metadata)
         else:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from pipeline.errors import printable
-from pulsewise.campaign.journal import Journal, Outcome
+from producers.formats.arrays.library import share_lock
+from pulsewise.campaign.journal import FILE_LOCK, Journal, Outcome
 from pulsewise.campaign.pools import Pool
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class Tally:
             for level, text in outcome.logs:
                 if text not in self._said:
                     self._said.add(text)
-                    log.log(level, "%s", text)
+                    log.log(level, text)  # unformatted, as it may be SeveralLines
             for line in () if recalled else outcome.lines:
                 print(printable(self._out / line if line in outcome.files else line), flush=True)
             self.on_step()
@@ -57,6 +58,7 @@ class Tally:
 def _perform(journal: Journal, task: Task) -> Outcome:
     if outcome := journal.recall(task.key):
         return outcome
+    share_lock(FILE_LOCK)
     outcome = Outcome(run=journal.run)
     with outcome.listening():
         task.run(journal, outcome)

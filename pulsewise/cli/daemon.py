@@ -54,8 +54,11 @@ def run(
     settings = settings_from(
         config, set_, transport__pulses=names[0] if names and not feed else None, archive__format=format
     )
-    if feed is None and settings.input.model_dump(exclude_defaults=True):
-        log.warning("the input settings act where pulses are read, so the producer, such as `replay`, needs them")
+    for name in ("input", "arrays"):
+        if feed is None and getattr(settings, name).model_dump(exclude_defaults=True):
+            log.warning(
+                "the %s settings act where pulses are read, so the producer, such as `replay`, needs them", name
+            )
     _exit_by_outcome(supervise(whole_chain(settings, out, feed), settings, page=True))
 
 
