@@ -12,6 +12,7 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.radar import Gates, Radar, Record
 
 LATEST_NS = 7_000_000_000 * 10**9  # the year 2191, well clear of int64's end
+MAX_SWEEP_GATES = 4_000_000  # rays × gates; bounds memory and message size
 Time = Annotated[int, Field(ge=0, le=LATEST_NS)]
 Period = Annotated[float, Field(gt=0)]
 TwoPeriods = tuple[Period, Period]
@@ -51,7 +52,20 @@ class SweepInfo(Record):
     phidp_period_deg: float = Field(360, ge=90, le=360)
     system_phidp_deg: float | None = None  # estimated, for a final sweep
     two_prts_s: TwoPeriods | None = None  # short and long, for a final sweep of staggered PRT or dual PRF
+    resumes: bool = False  # the volume before goes on with this sweep; those between were repeats within it
     settings: dict[str, str | int | float | bool] = Field(default_factory=dict)
+
+
+class Revision(Record):
+    """What is known of a sweep only at its end. None leaves a value as its rays gave it."""
+
+    fixed_angle_deg: float | None = Field(None, ge=-360, le=360)
+    prt_scheme: Literal["staggered", "dual"] | None = None
+    two_prts_s: TwoPeriods | None = None
+
+    def applied_to(self, info: SweepInfo) -> SweepInfo:
+        radar = info.radar.model_copy(update={"prt_scheme": self.prt_scheme or info.radar.prt_scheme})
+        return info.model_copy(update={"radar": radar} | self.model_dump(exclude={"prt_scheme"}, exclude_none=True))
 
 
 class Neighbour(Record):
@@ -109,6 +123,7 @@ class End:
 
     of: Literal["sweep", "volume", "stream"]
     last_sequence: int | None = field(default=None, compare=False)  # shows pulses that were shed at the very end
+    revision: Revision | None = field(default=None, compare=False)  # of the sweep that ends
 
 
 Message = PulseBlock | Ray | Sweep | End

@@ -3,9 +3,10 @@
 import numpy as np
 
 from pipeline.model.fields import FLAGS_FIELD
-from pipeline.model.rays import RAY, RAY_COLUMNS, Ray, Sweep
+from pipeline.model.rays import RAY, RAY_COLUMNS, Ray, Revision, Sweep
 
 _STEP_RAYS = 32  # sweeps of about one size get arrays of exactly one size, so the allocator can reuse them
+_UNFOLDED = 0.75  # of the widest Nyquist velocity; one period alone gives half of it or less
 
 
 class Gathering:
@@ -30,7 +31,12 @@ class Gathering:
         self._records.append(tuple(getattr(ray, column) for column in RAY_COLUMNS))
         self._last = ray
 
-    def sweep(self) -> Sweep:
+    def sweep(self, revision: Revision | None) -> Sweep:
         fields = {name: array[: len(self)] for name, array in self._arrays.items()}
         flags = fields.pop(FLAGS_FIELD)
-        return Sweep(self._last.sweep, np.array(self._records, RAY), fields, flags, (), self._last.published_ns)
+        info, rays = self._last.sweep, np.array(self._records, RAY)
+        if revision and revision.prt_scheme and "VRADH" in fields:
+            # Rays from before the second period showed are folded, which would look right among the others.
+            folded = rays["nyquist_m_s"] < _UNFOLDED * np.nan_to_num(rays["nyquist_m_s"]).max()
+            fields["VRADH"][folded] = rays["nyquist_m_s"][folded] = np.nan
+        return Sweep(revision.applied_to(info) if revision else info, rays, fields, flags, (), self._last.published_ns)

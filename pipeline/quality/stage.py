@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.kernels.jit import kernel
 from pipeline.model.fields import FLAG_MASKS
-from pipeline.model.rays import End, Message, Ray
+from pipeline.model.rays import MAX_SWEEP_GATES, End, Message, Ray, Revision
 from pipeline.model.stage import Counts
 from pipeline.quality.assess import Assessor, can_assess, with_settings
 from pipeline.quality.final import Due, finish
@@ -20,7 +20,6 @@ from pipeline.quality.neighbours import HeldSweep, Look
 from pipeline.quality.products import products
 from pipeline.quality.profiles import Smoother, power_field
 from pipeline.quality.volume import Plan, VolumeStore
-from pipeline.scan.sweeps import MAX_SWEEP_GATES
 from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -46,7 +45,7 @@ class QualityStage:
             return self._push_ray(message) + self._catch_up(everything=False)
         if not isinstance(message, End):
             return []
-        results = self._close_sweep()
+        results = self._close_sweep(message.revision)
         if message.of == "sweep":
             return [*results, *self._catch_up(everything=False), message]
         self._queue(self._store.end_volume())
@@ -109,13 +108,13 @@ class QualityStage:
                 self.counts["gates_flagged", name] += count
         return [ray]
 
-    def _close_sweep(self) -> list[Message]:
+    def _close_sweep(self, revision: Revision | None = None) -> list[Message]:
         if self._open is None:
             return []
         closing, self._open = self._open, None
         self._expected_rays = len(closing.rays)
         last = self._first_result(closing, closing.latest, len(closing.rays) - 1)
-        sweep = closing.rays.sweep()
+        sweep = closing.rays.sweep(revision)
         self._queue(self._store.add(sweep, HeldSweep(sweep.info, closing.looks) if closing.looks else None))
         return last
 

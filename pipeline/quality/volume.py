@@ -40,6 +40,9 @@ class VolumeStore:
 
     def add(self, sweep: Sweep, own: HeldSweep | None) -> list[Due]:
         info = sweep.info
+        if info.resumes:
+            self._current, self._earlier = self._earlier + self._current, []
+            self._scanned = [*self._plan, *self._scanned]
         self._scanned = [*self._scanned[-MAX_SWEEPS:], (info.mode, info.fixed_angle_deg)]
         if own is None:
             return [Due(sweep)]

@@ -12,7 +12,19 @@ from pydantic import Field, ValidationError
 from pipeline.errors import PulsewiseError
 from pipeline.model.pulses import PULSE, PulseBlock
 from pipeline.model.radar import Gates, Radar, Record
-from pipeline.model.rays import LATEST_NS, RAY, RAY_COLUMNS, End, Message, Neighbour, Ray, Sweep, SweepInfo, Time
+from pipeline.model.rays import (
+    LATEST_NS,
+    RAY,
+    RAY_COLUMNS,
+    End,
+    Message,
+    Neighbour,
+    Ray,
+    Revision,
+    Sweep,
+    SweepInfo,
+    Time,
+)
 
 VERSION = 1
 MAX_FRAME_BYTES = 64 * 2**20
@@ -70,6 +82,7 @@ class _SweepHeader(Record):
 class _EndHeader(Record):
     of: Literal["sweep", "volume", "stream"]
     last_sequence: int | None = Field(None, gt=-(2**62), lt=2**62)
+    revision: Revision | None = None
 
 
 class Received(NamedTuple):
@@ -106,6 +119,8 @@ class Encoder:
             arrays = [message.rays, message.flags, *message.fields.values()]
         else:
             header |= {"kind": "end", "of": message.of, "last_sequence": message.last_sequence}
+            if message.revision:
+                header["revision"] = message.revision.model_dump(exclude_none=True)
         packed = msgpack.packb(header)
         if last is not None:
             if last is not self._record:
