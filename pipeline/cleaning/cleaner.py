@@ -13,9 +13,9 @@ from pipeline.integrate.sums import PEAK, POWER_H, WEIGHT
 from pipeline.integrate.values import CCORH, DBTH, DBZH
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import NAN, ONE, ZERO, decibels, f32
+from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.radar import Radar
-from pipeline.scan.dwells import Dwell
 from pipeline.settings.schema import Settings
 
 REMOVED, EXCESS = range(2)  # rows of the ledger: the power taken out as clutter, and weight × (1/kept − 1)

@@ -11,8 +11,8 @@ from pipeline.cleaning.patches import Patch
 from pipeline.integrate.integrator import Weights, sums_of
 from pipeline.integrate.sums import POWER_H, WEIGHT
 from pipeline.kernels.jit import kernel
+from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
-from pipeline.scan.dwells import Dwell
 
 FEWEST_PULSES = 12
 STRONGEST_CNR_DB = 90.0

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.cleaning.patches import Patch
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.vector import NAN, bits_of, f32, from_bits, i32
-from pipeline.scan.dwells import Dwell
+from pipeline.model.dwell import Dwell
 
 OVER_USUAL = 30.0  # 17 times the mean of a fluctuating echo, which one sample in a million reaches
 OVER_NEIGHBOUR = 8.0

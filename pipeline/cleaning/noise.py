@@ -10,7 +10,7 @@ from pipeline.integrate.integrator import Weights
 from pipeline.integrate.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 from pipeline.kernels.jit import kernel, reduction
 from pipeline.kernels.vector import f32
-from pipeline.scan.dwells import Dwell
+from pipeline.model.dwell import Dwell
 
 STRETCH_GATES = 16
 FEWEST_STRETCHES, FEWEST_SAMPLES = 3, 2000  # a standard error of 0.1 dB at worst

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.kernels.jit import kernel
-from pipeline.scan.dwells import Dwell
+from pipeline.model.dwell import Dwell
 
 
 class Patch(NamedTuple):

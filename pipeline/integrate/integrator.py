@@ -8,9 +8,8 @@ from pipeline.integrate import window
 from pipeline.integrate.sums import PEAK, POWER_H, ROWS, WEIGHT, add_sums
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import f32
+from pipeline.model.dwell import GAP, Dwell
 from pipeline.model.fields import Flag
-from pipeline.scan.continuity import GAP
-from pipeline.scan.dwells import Dwell
 
 TAIL_RATIO = 10.0  # the old state is "far above" the ray's own pulses from here on
 

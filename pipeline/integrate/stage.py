@@ -7,11 +7,11 @@ from pipeline.cleaning.noise import NoiseEstimator
 from pipeline.errors import UnsupportedError
 from pipeline.integrate.sweep import SweepProcessor
 from pipeline.integrate.values import lacking
+from pipeline.model.dwell import Dwell
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.radar import Radar
 from pipeline.model.rays import End, Message
 from pipeline.model.stage import Counts
-from pipeline.scan.dwells import Dwell
 from pipeline.scan.scanner import Scanner
 from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
@@ -36,7 +36,7 @@ class IntegrateStage:
         if not isinstance(message, End):
             return []
         if message.last_sequence is not None:
-            self._scanner.cutter.note_last_sent(message.last_sequence)
+            self._scanner.note_last_sent(message.last_sequence)
         return self.take(self._scanner.flush(message.of)) + [End("stream")] * (message.of == "stream")
 
     def flush(self) -> list[Message]:
@@ -59,6 +59,8 @@ class IntegrateStage:
                     self.counts["pulses_skipped", "short_dwell"] += len(event.pulses)
             elif isinstance(event, SweepStart):
                 self._start = event
+            elif event.of == "sweep" and self._sweep:
+                results.append(End("sweep", revision=self._sweep.revised(event.revision)))
             else:
                 results.append(event)
         return results

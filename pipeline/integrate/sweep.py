@@ -9,11 +9,11 @@ from pipeline.integrate.moments import Estimator, power
 from pipeline.integrate.sums import POWER_H, WEIGHT
 from pipeline.integrate.uncertainty import Uncertainty
 from pipeline.integrate.values import NAMES, VRADH, available
+from pipeline.model.dwell import STILL, Dwell
 from pipeline.model.radar import Radar
-from pipeline.model.rays import Ray, SweepInfo
+from pipeline.model.rays import Ray, Revision, SweepInfo
 from pipeline.receivers.correction import LawCorrection
-from pipeline.scan.antenna import STILL
-from pipeline.scan.dwells import STILL_PULSES, Dwell
+from pipeline.scan.dwells import STILL_PULSES
 from pipeline.scan.sweeps import SweepStart
 from pipeline.schemes import alternating, magnetron
 from pipeline.schemes.two_prts import TwoPrts
@@ -27,7 +27,10 @@ class SweepProcessor:
     def __init__(self, start: SweepStart, first: Dwell, settings: Settings, noise: NoiseEstimator | None) -> None:
         self._settings = settings
         cell = min(settings.integrator.range_gates, first.gates.count)
+        self._cell, self._sampled = cell, first.gates
+        self._fitting = False  # pulses of another length have come
         self._gates = gates = first.gates.averaged(cell)
+        self._two_prts: TwoPrts | None = None
         self._calibrate(first.radar)
         radar = self._radar
         self._names = available(radar, settings)
@@ -38,7 +41,6 @@ class SweepProcessor:
 
         self._integrator = Integrator(first.gates.count, cell)
         self._cleaner = Cleaner(settings, radar, first.gates.count, cell, noise if "SNRH" in self._names else None)
-        self._two_prts = TwoPrts(gates.count, cell) if radar.prt_scheme in ("staggered", "dual") else None
         self._law = None
         if exponent(settings.integrator.receiver) != 1 and self._noise[0]:
             self._law = LawCorrection(settings.integrator, first.gates, cell, radar.pulse_width_s, self._noise[0])
@@ -56,17 +58,29 @@ class SweepProcessor:
         self._estimator = Estimator(radar, self._gates, self._settings)
         self._noise = (power(radar.noise_h_dbm), power(radar.noise_v_dbm))
         self._saturation = power(radar.saturation_dbm, math.inf)
+        if self._two_prts is None and radar.prt_scheme in ("staggered", "dual"):  # which may show only after some rays
+            self._two_prts = TwoPrts(self._gates.count, self._cell)
+
+    def revised(self, revision: Revision | None) -> Revision | None:
+        """With what the rays have shown of the pulse periods."""
+        if self._two_prts is None:
+            return revision
+        found = {"prt_scheme": self._radar.prt_scheme, "two_prts_s": self._two_prts.periods_s()}
+        return (revision or Revision()).model_copy(update=found)
 
     def ray(self, received: Dwell) -> Ray | None:
         if received.radar is not self._stated:
             self._calibrate(received.radar)
+        self._fitting = self._fitting or received.ragged or received.gates.count != self._sampled.count
+        if self._fitting:
+            received = received.fitted(self._sampled)
         dwell: Dwell | None = magnetron.cohered(received) if received.phased else received
         if self._alternating and dwell:
             dwell = alternating.paired(dwell)
         if dwell is None:
             return None
         radar, integrator, cleaner = self._radar, self._integrator, self._cleaner
-        prt_s = lag_s = float(dwell.pulses["prt_s"].mean()) if self._two_prts else dwell.pulses["prt_s"].item(0)
+        prt_s = lag_s = dwell.prt_s
         beta = self._beta(dwell, prt_s)
 
         weights = integrator.gather(dwell, beta)
@@ -115,7 +129,11 @@ class SweepProcessor:
             return 0.0
         if integrator.beta != "auto":
             return 1 - (1 - integrator.beta) ** 2 if self._alternating and not integrator.preset else integrator.beta
-        if dwell.axis == STILL:
+        if dwell.rests and (dwell.pulses[0]["in_row"] or not dwell.rate_deg_s):
+            if not integrator.preset:
+                return 0.0  # the beam stood still and the ray stands alone, so no pulse deserves more weight
+            beta = beta_for_pulses(len(dwell.pulses))
+        elif dwell.axis == STILL:
             beta = beta_for_pulses(max(1, (rays.pulses or STILL_PULSES) // each))
         else:
             beam_deg = self._radar.beam_width_deg or rays.width_deg

@@ -13,8 +13,8 @@ from pipeline.integrate.values import DBZH, DBZH_SD, PHIDP, PHIDP_SD, RHOHV, SQI
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.running import half_window, running_sums
 from pipeline.kernels.vector import ONE, ZERO, f32, log
+from pipeline.model.dwell import Dwell
 from pipeline.model.radar import Gates
-from pipeline.scan.dwells import Dwell
 from pipeline.theory import samples
 
 POOL_M = 5000.0

@@ -1,63 +1,141 @@
-"""How each pulse follows the one before: lost and repeated pulses, gaps, and stated sweep edges."""
+"""How each pulse follows the one before: lost and repeated pulses, gaps in time, and stated edges."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import wrap
+from pipeline.model.dwell import GAP, NO_EDGE, NO_PAIR, STAGGERED, SWEEP, VOLUME
 from pipeline.model.pulses import Marker
 from pipeline.model.rays import LATEST_NS
-
-# What lies between two pulses, by rising consequence.
-NO_EDGE = 0
-SLIP = 1  # they form no lag pair
-GAP = 2  # and the integrator starts afresh
-SWEEP = 3
-VOLUME = 4
+from pipeline.scan import clock as clocks
+from pipeline.scan.findings import COARSE_CLOCK, PRT_IS_NEXT
 
 REPEAT_S = 5.0  # an older pulse than this is a restart, not a repeat
 GAP_S = 1.0
 SWEEP_GAP_S = 60.0
 VOLUME_GAP_S = 900.0
-JUMP_DEG = 2.0
-PRT_TOLERANCE = 0.005
+LATE_PERIODS = 1.5  # a pulse that comes later than this has lost its partner, whatever the counter says
+STAMP_SLACK_S = 0.002  # some clocks tick in milliseconds
+NOTABLE_TICK_NS = 5_000_000  # a finer tick is not worth a word
 
-# An admitted pulse.
-TRACKED = np.dtype(
+COUNTER = np.dtype(
     align=True,
     dtype=[
-        ("time_ns", "i8"),
-        ("published_ns", "i8"),
-        ("step", "i8"),  # pulse periods since the last admitted pulse
-        ("angle_deg", "f8", 2),  # azimuth, elevation
-        ("prt_s", "f8"),
-        ("scale", "f4"),
-        ("phase_deg", "f4"),
-        ("fixed_angle_deg", "f4"),
-        ("volume", "i4"),
-        ("scan", "u1"),
-        ("sent", "u1"),
-        ("opens", "u1"),  # the edge before it
-        ("closes", "u1"),  # the edge after it, where a marker says so
-        ("states_sweeps", "?"),  # this stream has been seen to mark or number its sweeps
+        ("started", "?"),
+        ("sequence", "i8"),  # these four of the last pulse
+        ("sweep", "i8"),
+        ("volume", "i8"),
+        ("scan", "i8"),
+        ("edge", "i8"),  # owed to the next pulse that is kept
+        ("dropped", "i8"),  # invalid pulses since the last that was kept
+        ("in_row", "?"),
+        ("states_sweeps", "?"),
         ("states_volumes", "?"),
     ],
 )
 
-HISTORY = np.dtype(
-    [(name, "i8") for name in ("started", "sequence", "time_ns", "sweep", "volume", "scan", "edge")]
-    + [(name, "i8") for name in ("dropped", "states_sweeps", "states_volumes")]
-    + [(name, "f8") for name in ("azimuth_deg", "elevation_deg", "prt_s", "other_prt_s")]
-)
+_SWEEP_START, _SWEEP_END = int(Marker.SWEEP_START), int(Marker.SWEEP_END)
+_VOLUME_START, _VOLUME_END = int(Marker.VOLUME_START), int(Marker.VOLUME_END)
+_RAY_START, _RAY_END = int(Marker.RAY_START), int(Marker.RAY_END)
+_BETWEEN, _UNNUMBERED = int(Marker.BETWEEN_SWEEPS), int(Marker.UNNUMBERED)
 
-_SWEEP_END, _VOLUME_END, _SWEEP_START, _VOLUME_START, _BETWEEN = (int(marker) for marker in list(Marker)[:5])
+
+class Stated(NamedTuple):
+    """What the pulses of one block share. Kernels take it as a record of STATED, which is faster to pass."""
+
+    published_ns: int
+    gates: int
+    scaled: bool  # the samples are int16
+    prt_scheme: int
+    prt_interval: int
+    counted_rays: bool  # rays.pulses is set
+
+
+STATED = np.dtype([(name, "i8") for name in Stated._fields])
+# Pulses by their fate, each under the key that counts it.
+TALLIES = {
+    "received": ("pulses",),
+    "lost": ("pulses_lost", "gap"),
+    "invalid": ("pulses_lost", "invalid"),
+    "repeated": ("pulses_skipped", "repeated"),
+    "between_sweeps": ("pulses_skipped", "between_sweeps"),
+}
+TALLY = np.dtype([(name, "i8") for name in TALLIES])
+
+
+@kernel
+def admit(
+    pulses: np.ndarray,
+    stated: np.void,
+    last: np.void,
+    clock: np.void,
+    tally: np.void,
+    out: np.ndarray,
+    keep: np.ndarray,
+) -> tuple[int, int]:
+    """Write a TRACKED record for each pulse worth keeping, and mark it in `keep`. Returns how many, and findings."""
+    count = findings = 0
+    for n in range(len(pulses)):
+        pulse = pulses[n]
+        markers = pulse["markers"]
+        keep[n] = False
+        if not _is_valid(pulse, stated["scaled"] != 0):
+            tally["invalid"] += 1
+            last["sequence"] += 1  # or it would be counted again as a gap
+            last["edge"] = max(last["edge"], NO_PAIR)
+            last["dropped"] += 1
+            continue
+        if last["started"] and _is_repeat(pulse, last, clock):
+            tally["repeated"] += 1
+            continue
+
+        edge, step, prt_s = NO_EDGE, 1, float(pulse["prt_s"])
+        if last["started"]:
+            edge, step, prt_s = _follow(pulse, last, clock, stated["prt_interval"])
+        else:
+            clocks.start(clock, pulse["time_ns"])
+        findings |= COARSE_CLOCK if clock["standing_ns"] > NOTABLE_TICK_NS else 0
+        findings |= PRT_IS_NEXT if clock["votes"] >= clocks.MOST_VOTES else 0
+        edge = max(edge, _stated_edge(pulse, last), last["edge"])
+        closes = VOLUME if markers & _VOLUME_END else SWEEP if markers & _SWEEP_END else NO_EDGE
+        if stated["counted_rays"]:
+            edge = max(edge, NO_PAIR if markers & _RAY_START else NO_EDGE)
+        else:
+            last["in_row"] = markers & (_RAY_START | _RAY_END) != 0 or (last["in_row"] and edge < SWEEP)
+            edge = max(edge, GAP if markers & _RAY_START else NO_EDGE)
+            closes = max(closes, GAP if markers & _RAY_END else NO_EDGE)
+
+        tally["received"] += 1
+        tally["lost"] += step - 1
+        _remember(pulse, last, clock)
+        if markers & _BETWEEN:
+            tally["between_sweeps"] += 1
+            last["edge"] = max(edge, closes, GAP)
+            continue
+        keep[n] = True
+        new = out[count]
+        count += 1
+        _copy(pulse, stated, last, new)
+        new["time_ns"], new["prt_s"] = clock["time_ns"], prt_s
+        new["step"] = step + last["dropped"]
+        new["opens"], new["closes"] = edge, closes
+        last["edge"] = closes
+        last["dropped"] = 0
+    return count, findings
+
+
+@inline
+def prt_is_unchecked(clock: np.void, stated: np.void, prt_scheme: int) -> bool:
+    """With dual PRF the other meaning would spoil one pair in a run; with a stagger, all of them."""
+    return prt_scheme == STAGGERED and stated["prt_interval"] == clocks.UNKNOWN_INTERVAL and clocks.cannot_judge(clock)
 
 
 @inline
 def _is_valid(pulse: np.void, scaled: bool) -> bool:
+    """Angles are not judged here: the pulses around a wrong one can tell what it should be."""
     return bool(
-        abs(pulse["azimuth_deg"]) <= 720
-        and abs(pulse["elevation_deg"]) <= 360
-        and 1e-6 <= pulse["prt_s"] <= 1e3
+        1e-6 <= pulse["prt_s"] <= 1e3
         and abs(pulse["phase_deg"]) <= 1e4
         and 0 <= pulse["time_ns"] <= LATEST_NS
         and abs(float(pulse["sequence"])) < 2.0**62
@@ -66,104 +144,82 @@ def _is_valid(pulse: np.void, scaled: bool) -> bool:
 
 
 @inline
-def _follow(pulse: np.void, last: np.void, two_prts: bool) -> tuple[int, int]:
-    """The edge that counter, clock and antenna show, and the pulse periods since `last`."""
-    step = pulse["sequence"] - last["sequence"]
-    elapsed_s = (pulse["time_ns"] - last["time_ns"]) * 1e-9
-    prt_s = min(pulse["prt_s"], last["prt_s"])
+def _is_repeat(pulse: np.void, last: np.void, clock: np.void) -> bool:
+    """Both the counter and the clock show a pulse of the last few seconds."""
+    counted_s = (last["sequence"] - pulse["sequence"]) * float(pulse["prt_s"])
+    stamped_s = (clock["stamp_ns"] - pulse["time_ns"]) * 1e-9
+    return bool(not pulse["markers"] & _UNNUMBERED and 0 <= counted_s < REPEAT_S and 0 <= stamped_s < REPEAT_S)
+
+
+@inline
+def _follow(pulse: np.void, last: np.void, clock: np.void, prt_interval: int) -> tuple[int, int, float]:
+    """Advance the clock. Returns the edge that it and the counter show, the periods that have passed, and the PRT."""
+    prt_s = float(pulse["prt_s"])
+    shorter_s = min(prt_s, clock["stated_prt_s"])
+    stamped_s = (pulse["time_ns"] - clock["stamp_ns"]) * 1e-9
+    step = 1 if pulse["markers"] & _UNNUMBERED else pulse["sequence"] - last["sequence"]
+    # A counter that starts over, or that jumps by more than the clock has room for, shows no loss.
+    renumbered = step < 0 or (step - 1) * shorter_s > 3 * abs(stamped_s) + GAP_S
+    step = 1 if renumbered else max(step, 1)
+    if step == 1 and not last["dropped"]:
+        prt_s = clocks.interval_before_s(clock, pulse["time_ns"], prt_s, prt_interval)
+
+    time_ns = clocks.steady_time_ns(clock, pulse["time_ns"], prt_s, step + last["dropped"])
+    elapsed_s = (time_ns - clock["time_ns"]) * 1e-9
+    clock["time_ns"] = time_ns
+    is_late = elapsed_s > LATE_PERIODS * prt_s + STAMP_SLACK_S
     edge = NO_EDGE
-    if step < 0 or (step - 1) * prt_s > 3 * abs(elapsed_s) + GAP_S:
-        edge, step = GAP, 1  # renumbered: the clock has no room for so many lost pulses
-    elif step > 1 or elapsed_s > 1.5 * pulse["prt_s"] + 0.002:  # some clocks tick in milliseconds
-        edge = SLIP
-    turn_deg = abs(wrap(pulse["azimuth_deg"] - last["azimuth_deg"], 360.0))
-    rise_deg = abs(wrap(pulse["elevation_deg"] - last["elevation_deg"], 360.0))
-    if elapsed_s > GAP_S or max(turn_deg, rise_deg) > JUMP_DEG:
-        edge = GAP
-    if elapsed_s > SWEEP_GAP_S or pulse["scan"] != last["scan"]:
-        edge = SWEEP
-    if abs(pulse["prt_s"] - last["prt_s"]) > PRT_TOLERANCE * prt_s:
-        other_s = last["other_prt_s"]
-        if not two_prts or (other_s and abs(pulse["prt_s"] - other_s) > PRT_TOLERANCE * other_s):
-            edge = SWEEP
-        last["other_prt_s"] = last["prt_s"]
-    if elapsed_s > VOLUME_GAP_S or elapsed_s < -GAP_S:
+    if elapsed_s > VOLUME_GAP_S or stamped_s < -GAP_S:
         edge = VOLUME
-    return edge, max(step, 1)
+    elif elapsed_s > SWEEP_GAP_S or pulse["scan"] != last["scan"]:
+        edge = SWEEP
+    elif elapsed_s > GAP_S or (renumbered and (is_late or elapsed_s <= 0)):
+        edge = GAP
+    elif step > 1 or is_late:
+        edge = NO_PAIR
+    return edge, step, prt_s
 
 
 @inline
 def _stated_edge(pulse: np.void, last: np.void) -> int:
     """The edge that markers and numbers put before the pulse. Notes which kinds of edge the stream states."""
     markers = pulse["markers"]
-    new_sweep = markers & _SWEEP_START != 0 or (last["started"] != 0 and pulse["sweep"] != last["sweep"])
-    new_volume = markers & _VOLUME_START != 0 or (last["started"] != 0 and pulse["volume"] != last["volume"])
+    new_sweep = markers & _SWEEP_START != 0 or (last["started"] and pulse["sweep"] != last["sweep"])
+    new_volume = markers & _VOLUME_START != 0 or (last["started"] and pulse["volume"] != last["volume"])
     if new_sweep or markers & _SWEEP_END:
-        last["states_sweeps"] = 1
+        last["states_sweeps"] = True
     if new_volume or markers & _VOLUME_END:
-        last["states_volumes"] = 1
+        last["states_volumes"] = True
     return VOLUME if new_volume else SWEEP if new_sweep else NO_EDGE
 
 
-@kernel
-def admit(
-    pulses: np.ndarray,
-    scaled: bool,
-    two_prts: bool,
-    published_ns: int,
-    history: np.ndarray,
-    out: np.ndarray,
-    keep: np.ndarray,
-) -> tuple[int, ...]:
-    """Write a TRACKED record for each pulse worth integrating, and mark it in `keep`. Returns the counts."""
-    last = history[0]
-    count = received = lost = invalid = repeated = between_sweeps = 0
-    for n in range(len(pulses)):
-        pulse = pulses[n]
-        keep[n] = False
-        if not _is_valid(pulse, scaled):
-            invalid += 1
-            last["sequence"] += 1  # or it would be counted again as a gap
-            last["edge"] = max(last["edge"], SLIP)
-            last["dropped"] += 1
-            continue
-        edge, step = NO_EDGE, 1
-        if last["started"]:
-            age_s = (last["time_ns"] - pulse["time_ns"]) * 1e-9
-            if pulse["sequence"] <= last["sequence"] and 0 <= age_s < REPEAT_S:
-                repeated += 1
-                continue
-            edge, step = _follow(pulse, last, two_prts)
-        stated = _stated_edge(pulse, last)
-        markers = pulse["markers"]
-        closes = VOLUME if markers & _VOLUME_END else SWEEP if markers & _SWEEP_END else NO_EDGE
-        edge = max(edge, stated, last["edge"])
-        if edge >= SWEEP:
-            last["other_prt_s"] = 0
+@inline
+def _remember(pulse: np.void, last: np.void, clock: np.void) -> None:
+    last["started"] = True
+    last["sequence"] = pulse["sequence"]
+    last["sweep"] = pulse["sweep"]
+    last["volume"] = pulse["volume"]
+    last["scan"] = pulse["scan"]
+    clock["stamp_ns"] = pulse["time_ns"]
+    clock["stated_prt_s"] = pulse["prt_s"]
 
-        last["started"] = 1
-        received += 1
-        lost += step - 1
-        last["sequence"], last["time_ns"], last["prt_s"] = pulse["sequence"], pulse["time_ns"], pulse["prt_s"]
-        last["azimuth_deg"], last["elevation_deg"] = pulse["azimuth_deg"], pulse["elevation_deg"]
-        last["sweep"], last["volume"], last["scan"] = pulse["sweep"], pulse["volume"], pulse["scan"]
-        if markers & _BETWEEN:
-            between_sweeps += 1
-            last["edge"] = max(edge, closes, GAP)
-            continue
-        last["edge"] = closes
 
-        keep[n] = True
-        new = out[count]
-        count += 1
-        new["time_ns"], new["published_ns"], new["step"] = pulse["time_ns"], published_ns, step + last["dropped"]
-        last["dropped"] = 0
-        azimuth_deg, elevation_deg = last["azimuth_deg"], last["elevation_deg"]
-        new["angle_deg"][0] = azimuth_deg - 360.0 * np.floor(azimuth_deg / 360.0)
-        new["angle_deg"][1] = elevation_deg - 360.0 * np.floor((elevation_deg + 90.0) / 360.0)
-        new["prt_s"], new["scale"] = pulse["prt_s"], pulse["scale"] if scaled else 1.0
-        new["fixed_angle_deg"], new["volume"], new["scan"] = pulse["fixed_angle_deg"], pulse["volume"], pulse["scan"]
-        new["phase_deg"], new["sent"] = pulse["phase_deg"], pulse["sent"]
-        new["opens"], new["closes"] = edge, closes
-        new["states_sweeps"], new["states_volumes"] = last["states_sweeps"] != 0, last["states_volumes"] != 0
-    return count, received, lost, invalid, repeated, between_sweeps
+@inline
+def _copy(pulse: np.void, stated: np.void, last: np.void, new: np.void) -> None:
+    azimuth_deg, elevation_deg = float(pulse["azimuth_deg"]), float(pulse["elevation_deg"])
+    new["angle_deg"][0] = azimuth_deg if abs(azimuth_deg) <= 1440 else np.nan  # writers put −9999 or 1e36 for none
+    new["angle_deg"][1] = elevation_deg if abs(elevation_deg) <= 360 else np.nan
+    new["scale"] = pulse["scale"] if stated["scaled"] else 1.0
+    new["phase_deg"] = pulse["phase_deg"]
+    new["fixed_angle_deg"] = pulse["fixed_angle_deg"]
+    new["sweep"] = pulse["sweep"]
+    new["volume"] = pulse["volume"]
+    new["scan"] = pulse["scan"]
+    new["sent"] = pulse["sent"]
+    new["published_ns"] = stated["published_ns"]
+    new["gates"] = stated["gates"]
+    new["prt_scheme"] = stated["prt_scheme"]
+    new["hopped"] = False
+    new["in_row"] = last["in_row"]
+    new["states_sweeps"] = last["states_sweeps"]
+    new["states_volumes"] = last["states_volumes"]

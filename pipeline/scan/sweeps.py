@@ -1,36 +1,37 @@
-"""Grouping dwells into sweeps and volumes, from stated edges where there are any and from the angles otherwise."""
+"""Grouping dwells into sweeps, from stated edges where there are any and from the angles otherwise."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from pipeline.kernels.jit import kernel
-from pipeline.model.rays import End, Mode
+from pipeline.model.dwell import AZIMUTH, ELEVATION, GAP, NO_EDGE, STILL, SWEEP, VOLUME, Dwell
+from pipeline.model.rays import MAX_SWEEP_GATES, End, Mode, Revision
 from pipeline.model.stage import Counts
-from pipeline.scan.antenna import AZIMUTH, ELEVATION, STILL
-from pipeline.scan.continuity import GAP, JUMP_DEG, NO_EDGE, SWEEP, VOLUME
-from pipeline.scan.dwells import Dwell
+from pipeline.scan.encoder import JUMP_DEG
+from pipeline.scan.fixed_angle import FixedAngle, best_deg, stated_deg
+from pipeline.scan.volumes import MAX_SWEEPS, Scanned, VolumeTracker
 from pipeline.settings.schema import Rays
 
 SETTLING_RAYS = 5
 SETTLED_DEG = 0.05  # the most that the fixed angle may drift over those
-OVERLAP_DEG = 20.0  # how far a sweep may run past a full turn
-STILL_RAYS = 360
-MAX_SWEEP_GATES = 4_000_000  # of output; bounds memory and message size
-MAX_VOLUME_SWEEPS = 100
+MOST_ARRIVING_RAYS = 30  # an antenna that has not settled after these never will
+CLIMBING = 0.04  # degrees across per degree along, from which a sweep's first ray is still on its way
+STEEP = 0.15  # and from which such a ray is dropped
+SHORTEST_PASS_DEG = 0.9  # a steady pass this long is a sweep, however few its rays; a shorter one is a wobble
+OVERLAP_DEG, NUMBERED_OVERLAP_DEG = 20.0, 100.0  # how far a sweep may run past a full turn
+STILL_RAYS, MAX_RAYS = 360, 40_000
 
 _MODES: dict[int, Mode] = {AZIMUTH: "ppi", ELEVATION: "rhi", STILL: "still"}
 
 
 class SweepStart(NamedTuple):
     mode: Mode
-    fixed_angle_deg: float
+    fixed_angle_deg: float  # as far as it is known yet
     start_ns: int
     volume_start_ns: int
     number: int
     volume: int
+    resumes: bool = False
 
 
 Event = SweepStart | Dwell | End
@@ -38,13 +39,18 @@ Event = SweepStart | Dwell | End
 
 @dataclass(slots=True)
 class _Open:
-    axis: int
-    forward: bool
-    across_deg: float  # the running mean of the angle that should stay fixed
-    position_deg: float
+    last: Dwell
+    fixed: FixedAngle
+    scanned: Scanned
     max_rays: int
     rays: int = 0
     travelled_deg: float = 0.0
+
+
+def overlap_limit_deg(dwell: Dwell) -> float:
+    """A stream that numbers its sweeps is believed for longer."""
+    is_numbered = dwell.states_sweeps or dwell.pulses[0]["sweep"] >= 0
+    return NUMBERED_OVERLAP_DEG if is_numbered else OVERLAP_DEG
 
 
 class SweepTracker:
@@ -56,10 +62,10 @@ class SweepTracker:
         self._counts = counts
         self._sweep: _Open | None = None
         self._overlap: list[Dwell] = []  # past a full turn
-        self._strays: list[Dwell] = []  # off the sweep's angle or direction
+        self._strays: list[Dwell] = []  # off the open sweep's angle or direction; without one, on their way to it
         self._carried = NO_EDGE  # from dwells that were dropped
         self._endless = False  # the antenna circles at one angle, so overlap need not be waited for
-        self._volume: list[tuple[Mode, float, float]] = []  # mode, fixed angle and PRT of each sweep
+        self._volume = VolumeTracker()
         self._volume_start_ns = 0
         self._events: list[Event] = []
 
@@ -73,7 +79,7 @@ class SweepTracker:
             self._place(dwell)
         else:
             self._carried = max(self._carried, GAP)
-        if dwell.closes:
+        if dwell.closes >= SWEEP:
             self._close(dwell.closes)
         return self._events
 
@@ -86,92 +92,123 @@ class SweepTracker:
         return self._overlap + self._strays
 
     def _place(self, dwell: Dwell) -> None:
+        if self._strays and (dwell.opens >= GAP or not _same_motion(self._strays[-1], dwell)):
+            self._begin_if_passed()
         sweep = self._sweep
-        if sweep is None or sweep.rays >= sweep.max_rays:
+        if sweep is None:
+            self._await_arrival(dwell)
+        elif sweep.rays >= sweep.max_rays:
             self._begin([dwell])
+        elif dwell.rests:
+            self._add(sweep, dwell)  # its edges were found by position
         elif not self._fits(sweep, dwell):
             self._hold_stray(dwell)
-        elif sweep.axis == STILL or sweep.travelled_deg + _advance_deg(sweep, dwell) < 360 - 1e-3:
-            # The antenna is back, so the strays were a wobble.
-            wobble = [stray for stray in self._strays if _same_motion(sweep, stray)]
+        elif dwell.axis == STILL or sweep.travelled_deg + _advance_deg(sweep.last, dwell) < 360 - 1e-3:
             if self._strays:
-                self._skip([stray for stray in self._strays if not _same_motion(sweep, stray)])
-                self._strays, dwell.opens = [], GAP
-            for member in (*wobble, dwell):
-                self._add(sweep, member)
+                self._take_wobble(sweep)
+                dwell.opens = GAP
+            self._add(sweep, dwell)
         else:
-            self._overlap.append(dwell)
-            past_deg = abs(math.remainder(dwell.position_deg - self._overlap[0].position_deg, 360))
-            if self._endless or past_deg > OVERLAP_DEG or self._overlap[0].opens >= GAP:
-                first, self._overlap = self._overlap, []
-                self._begin(first)
-                self._endless = True
+            self._hold_overlap(dwell)
 
     def _fits(self, sweep: _Open, dwell: Dwell) -> bool:
-        if not _same_motion(sweep, dwell):
+        if not _same_motion(sweep.last, dwell):
             return False
-        if sweep.axis == STILL or dwell.pulses["states_sweeps"].item(0):
-            return True
-        return abs(math.remainder(_across_deg(dwell) - sweep.across_deg, 360)) <= self._tolerance_deg
+        return dwell.axis == STILL or dwell.states_sweeps or sweep.fixed.holds(dwell, self._tolerance_deg)
+
+    def _take_wobble(self, sweep: _Open) -> None:
+        """The antenna is back, so the strays that went its way belong to the sweep."""
+        strays, self._strays = self._strays, []
+        for stray in strays:
+            if _same_motion(sweep.last, stray):
+                self._add(sweep, stray)
+            else:
+                self._skip([stray])
+
+    def _hold_overlap(self, dwell: Dwell) -> None:
+        self._overlap.append(dwell)
+        first = self._overlap[0]
+        past_deg = abs(math.remainder(dwell.position_deg - first.position_deg, 360))
+        if self._endless or past_deg > overlap_limit_deg(dwell) or first.opens >= GAP:
+            dwells, self._overlap = self._overlap, []
+            self._begin(dwells)
+            self._endless = True
 
     def _hold_stray(self, dwell: Dwell) -> None:
         self._strays.append(dwell)
         self._skip(self._strays[:-SETTLING_RAYS])
         self._strays = self._strays[-SETTLING_RAYS:]
-        self._strays[0].opens = max(self._strays[0].opens, GAP)
-        if len(self._strays) == SETTLING_RAYS:
-            self._begin_if_settled()
+        if len(_steady_tail(self._strays)) == SETTLING_RAYS:
+            self._begin_with_strays(self._strays)
 
-    def _begin_if_settled(self) -> None:
-        strays = self._strays
-        if len({(stray.axis, stray.rate_deg_s > 0) for stray in strays}) > 1:
-            return
-        drift_deg = math.remainder(_across_deg(strays[-1]) - _across_deg(strays[0]), 360)
-        if abs(drift_deg) <= SETTLED_DEG or strays[0].axis == STILL:
-            self._skip(self._overlap)
-            self._strays, self._overlap, self._endless = [], [], False
-            self._begin(strays)
+    def _await_arrival(self, dwell: Dwell) -> None:
+        """A sweep begins at once, unless its first ray cannot tell its fixed angle."""
+        self._strays.append(dwell)
+        if len(self._strays) == 1 and not self._may_be_arriving(dwell):
+            self._begin_with_strays([dwell])
+        elif len(_steady_tail(self._strays)) >= SETTLING_RAYS or len(self._strays) >= MOST_ARRIVING_RAYS:
+            self._begin_with_strays(_level_tail(self._strays))
+
+    def _may_be_arriving(self, dwell: Dwell) -> bool:
+        if dwell.rests or dwell.axis == STILL or stated_deg(dwell, dwell.across_deg) is not None:
+            return False
+        before = self._volume.sweeps[-1:]
+        not_yet_left = any(_scanned(dwell, dwell.across_deg).repeats(sweep) for sweep in before)
+        return not_yet_left or abs(dwell.drift_deg) > CLIMBING * max(dwell.span_deg, 1.0)
+
+    def _begin_if_passed(self) -> None:
+        """The strays end here. They were a sweep if the antenna held its angle, as in a row of a narrow raster."""
+        steady = _steady_tail(self._strays)
+        if sum(dwell.span_deg for dwell in steady) >= SHORTEST_PASS_DEG:
+            self._begin_with_strays(steady if self._sweep else _level_tail(self._strays))
+
+    def _begin_with_strays(self, tail: list[Dwell]) -> None:
+        self._skip(self._overlap + self._strays[: -len(tail)])
+        self._strays, self._overlap, self._endless = [], [], False
+        tail[0].opens = max(tail[0].opens, GAP)
+        self._begin(tail)
 
     def _begin(self, dwells: list[Dwell]) -> None:
         self._end_sweep()
-        first = dwells[0]
-        pulse = first.pulses[0]
-        across_deg = _across_deg(dwells[-1])
-        stated_deg = float(pulse["fixed_angle_deg"])
-        # Writers that know no fixed angle often leave a zero.
-        plausible = abs((stated_deg - across_deg + 180) % 360 - 180) <= (1.0 if stated_deg else 0.1)
-        fixed_deg = round(stated_deg if plausible and abs(stated_deg) <= 360 else across_deg, 3)
-        mode, prt_s = _MODES[first.axis], float(pulse["prt_s"])
-        repeats = any(
-            mode == seen_mode and abs(fixed_deg - seen_deg) < 0.1 and math.isclose(prt_s, seen_s, rel_tol=0.01)
-            for seen_mode, seen_deg, seen_s in self._volume
-        )
-        if (repeats and not pulse["states_volumes"]) or len(self._volume) >= MAX_VOLUME_SWEEPS:
-            self._end_volume()
-        start_ns = int(pulse["time_ns"])
-        if not self._volume:
+        first, pulse = dwells[0], dwells[0].pulses[0]
+        scanned = _scanned(first, best_deg(dwells[-1], dwells[-1].across_deg))
+        if len(self._volume.sweeps) >= MAX_SWEEPS:
+            self._end_volume(by_repeat=False)
+        elif not pulse["states_volumes"] and self._volume.is_over_at(scanned):
+            self._end_volume(by_repeat=True)
+        start_ns, number = int(pulse["time_ns"]), len(self._volume.sweeps)
+        if not number:
             self._volume_start_ns = start_ns
-        number, volume = len(self._volume), max(0, int(pulse["volume"]))
-        self._events.append(SweepStart(mode, fixed_deg, start_ns, self._volume_start_ns, number, volume))
-        self._volume.append((mode, fixed_deg, prt_s))
+        resumes = self._volume.add(scanned)
+        volume = max(0, int(pulse["volume"]))
+        self._events.append(
+            SweepStart(scanned.mode, scanned.angle_deg, start_ns, self._volume_start_ns, number, volume, resumes)
+        )
 
         max_rays = MAX_SWEEP_GATES // max(1, first.gates.count // self._range_gates)
-        max_rays = min(max_rays, STILL_RAYS if first.axis == STILL else 40_000)
-        self._sweep = _Open(first.axis, first.rate_deg_s > 0, across_deg, first.position_deg, max_rays)
+        max_rays = min(max_rays, STILL_RAYS if first.axis == STILL else MAX_RAYS)
+        self._sweep = _Open(first, FixedAngle(first), scanned, max_rays)
         for dwell in dwells:
             self._add(self._sweep, dwell)
 
     def _add(self, sweep: _Open, dwell: Dwell) -> None:
         sweep.rays += 1
-        sweep.travelled_deg += _advance_deg(sweep, dwell)
-        sweep.position_deg = dwell.position_deg
-        if not dwell.pulses["states_sweeps"].item(0):
-            sweep.across_deg += math.remainder(_across_deg(dwell) - sweep.across_deg, 360) / sweep.rays
+        sweep.travelled_deg += _advance_deg(sweep.last, dwell)
+        sweep.last = dwell
+        sweep.fixed.add(dwell)
+        if dwell.prt_s < sweep.scanned.shortest_prt_s:
+            sweep.scanned.shortest_prt_s = dwell.prt_s
+        elif dwell.prt_s > sweep.scanned.longest_prt_s:
+            sweep.scanned.longest_prt_s = dwell.prt_s
         self._events.append(dwell)
 
     def _close(self, edge: int) -> None:
-        if len(self._strays) > 1:
-            self._begin_if_settled()
+        if self._strays and self._sweep is None:
+            self._begin_with_strays(_level_tail(self._strays))
+        elif len(steady := _steady_tail(self._strays)) > 1 and len(steady) == len(self._strays):
+            self._begin_with_strays(steady)
+        elif self._strays:
+            self._begin_if_passed()
         if self._sweep is not None:
             for dwell in self._overlap:
                 self._add(self._sweep, dwell)
@@ -179,42 +216,60 @@ class SweepTracker:
         self._strays, self._overlap, self._endless = [], [], False
         self._end_sweep()
         if edge == VOLUME:
-            self._end_volume()
+            self._end_volume(by_repeat=False)
 
     def _end_sweep(self) -> None:
-        if self._sweep is not None:
-            self._sweep = None
-            self._events.append(End("sweep"))
+        sweep, self._sweep = self._sweep, None
+        if sweep is None:
+            return
+        final_deg = best_deg(sweep.last, sweep.fixed.measured_deg())
+        revision = None if final_deg == sweep.scanned.angle_deg else Revision(fixed_angle_deg=final_deg)
+        sweep.scanned.angle_deg = final_deg
+        self._events.append(End("sweep", revision=revision))
 
-    def _end_volume(self) -> None:
-        if self._volume:
-            self._volume = []
+    def _end_volume(self, *, by_repeat: bool) -> None:
+        if self._volume.sweeps:
             self._events.append(End("volume"))
+        self._volume.end(by_repeat=by_repeat)
 
     def _skip(self, dwells: list[Dwell]) -> None:
         for dwell in dwells:
             self._counts["pulses_skipped", "between_sweeps"] += len(dwell.pulses)
 
 
-def _same_motion(sweep: _Open, dwell: Dwell) -> bool:
-    return dwell.axis == sweep.axis and (dwell.rate_deg_s > 0) == sweep.forward
+def _scanned(dwell: Dwell, fixed_deg: float) -> Scanned:
+    return Scanned(_MODES[dwell.axis], fixed_deg, dwell.prt_s, dwell.prt_s, int(dwell.pulses[0]["sweep"]))
 
 
-def _advance_deg(sweep: _Open, dwell: Dwell) -> float:
+def _same_motion(first: Dwell, second: Dwell) -> bool:
+    same_way = (first.rate_deg_s > 0) == (second.rate_deg_s > 0)
+    return same_way and first.axis == second.axis and first.rests == second.rests
+
+
+def _steady_tail(dwells: list[Dwell]) -> list[Dwell]:
+    """The last dwells that move alike at one fixed angle. On a moving platform no angle is ever steady."""
+    start = len(dwells)
+    while start and _same_motion(dwells[start - 1], dwells[-1]):
+        dwell = dwells[start - 1]
+        drift_deg = abs(math.remainder(dwell.across_deg - dwells[-1].across_deg, 360))
+        if drift_deg > SETTLED_DEG and dwell.axis != STILL and dwell.radar.platform in (None, "fixed"):
+            break
+        start -= 1
+    return dwells[start:]
+
+
+def _level_tail(dwells: list[Dwell]) -> list[Dwell]:
+    """The last dwells that move alike and do not climb steeply; at least one."""
+    start = len(dwells) - 1
+    while start and _same_motion(dwell := dwells[start - 1], dwells[-1]):
+        if abs(dwell.drift_deg) > STEEP * max(dwell.span_deg, 1.0):
+            break
+        start -= 1
+    return dwells[start:]
+
+
+def _advance_deg(earlier: Dwell, later: Dwell) -> float:
     """A jump backwards counts as most of a turn, so a sector that starts over is a new sweep."""
-    change_deg = (dwell.position_deg - sweep.position_deg) * (1 if sweep.forward else -1)
-    return (change_deg + JUMP_DEG) % 360 - JUMP_DEG
-
-
-def _across_deg(dwell: Dwell) -> float:
-    return _mean_deg(dwell.pulses, AZIMUTH if dwell.axis == ELEVATION else ELEVATION)
-
-
-@kernel
-def _mean_deg(pulses: np.ndarray, axis: int) -> float:
-    first_deg, total_deg = float(pulses[0]["angle_deg"][axis]), 0.0
-    for pulse in pulses:
-        change_deg = pulse["angle_deg"][axis] - first_deg
-        total_deg += change_deg - 360 * np.rint(change_deg / 360)  # an RHI may point north
-    mean_deg = first_deg + total_deg / len(pulses)
-    return mean_deg % 360 if axis == AZIMUTH else mean_deg
+    change_deg = later.position_deg - earlier.position_deg
+    forward_deg = change_deg if later.rate_deg_s > 0 else -change_deg
+    return (forward_deg + JUMP_DEG) % 360 - JUMP_DEG

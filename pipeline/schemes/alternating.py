@@ -12,10 +12,9 @@ from pipeline.integrate.sums import LAG_IM, LAG_RE
 from pipeline.integrate.values import PHIDP, RHOHV, SNRH, SQIH, VRADH
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import wrap
+from pipeline.model.dwell import NO_PAIR, Dwell
 from pipeline.model.pulses import Sent
 from pipeline.model.radar import Radar
-from pipeline.scan.continuity import SLIP
-from pipeline.scan.dwells import Dwell
 
 
 def paired(dwell: Dwell) -> Dwell | None:
@@ -31,11 +30,17 @@ def paired(dwell: Dwell) -> Dwell | None:
     joined.flags.writeable = False
     records = pulses[first]
     records["step"][1:] = np.diff(pulses["step"].cumsum()[first]) // 2
-    records["opens"] = np.where(records["step"] > 1, SLIP, records["opens"])
-    records["opens"][0], records["step"][0] = max(dwell.opens, SLIP), 1
+    records["opens"] = np.where(records["step"] > 1, NO_PAIR, records["opens"])
+    records["opens"][0], records["step"][0] = max(dwell.opens, NO_PAIR), 1
     records["prt_s"], records["scale"] = 2 * records["prt_s"], 1
     records["published_ns"][-1] = pulses["published_ns"][-1]
-    return replace(dwell, pulses=records, pieces=[joined], incomplete=dwell.incomplete or pulses["step"].max() > 1)
+    return replace(
+        dwell,
+        pulses=records,
+        pieces=[joined],
+        prt_s=2 * dwell.prt_s,
+        incomplete=dwell.incomplete or pulses["step"].max() > 1,
+    )
 
 
 def separate(values: np.ndarray, snr_h: np.ndarray, sums: np.ndarray, radar: Radar, nyquist_m_s: float) -> float:

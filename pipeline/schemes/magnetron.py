@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.scan.dwells import Dwell
+from pipeline.model.dwell import Dwell
 
 
 def cohered(dwell: Dwell) -> Dwell:

@@ -7,11 +7,11 @@ import numpy as np
 
 from pipeline.integrate.integrator import Weights, average_range, sums_of
 from pipeline.integrate.sums import LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, ROWS, WEIGHT
-from pipeline.scan.continuity import PRT_TOLERANCE
-from pipeline.scan.dwells import Dwell
+from pipeline.model.dwell import PRT_TOLERANCE, Dwell
 
 log = logging.getLogger(__name__)
 
+RATIO_TOLERANCE = 0.01  # of m/n; beyond it, the two phases would point to the wrong fold
 STALE_RAYS = 2  # how long one period's sums may stand in for rays that have none
 
 
@@ -21,6 +21,10 @@ class TwoPrts:
         self._prts_s: list[float] = []
         self._sums = np.zeros((2, ROWS, cells), np.float32)
         self._ages = [math.inf, math.inf]
+
+    def periods_s(self) -> tuple[float, float] | None:
+        """The short and the long one, once both have been seen."""
+        return (min(self._prts_s), max(self._prts_s)) if len(self._prts_s) == 2 else None
 
     def update(self, dwell: Dwell, samples: np.ndarray, weights: Weights, beta: float, sums: np.ndarray) -> float:
         """Put the lag products of one period into the integrator's `sums`, for width and SQI. Returns that period."""
@@ -33,7 +37,10 @@ class TwoPrts:
         if beta and not weights.decay:
             self._ages = [math.inf, math.inf]
         for k, prt_s in enumerate(self._prts_s):
-            pairs = weights.pair * np.isclose(prts_s, prt_s, rtol=2 * PRT_TOLERANCE)
+            members = np.isclose(prts_s, prt_s, rtol=2 * PRT_TOLERANCE)
+            if members.any():
+                self._prts_s[k] = float(prts_s[members].mean())  # periods wander
+            pairs = weights.pair * members
             pairs[0] = 0
             if np.count_nonzero(pairs) >= 2:
                 # The power of the very pulses that form these pairs, or the width would be mostly noise.
@@ -60,7 +67,7 @@ class TwoPrts:
         short_s, long_s = sorted(self._prts_s)
         m = round(short_s / (long_s - short_s))
         n = m + 1
-        if not (1 <= m <= 6 and math.isclose(short_s / long_s, m / n, rel_tol=2 * PRT_TOLERANCE)):
+        if not (1 <= m <= 6 and math.isclose(short_s / long_s, m / n, rel_tol=RATIO_TOLERANCE)):
             log.warning("no VRADH: PRTs in the ratio %.3f, as in batch mode, cannot be unfolded", short_s / long_s)
             return math.nan, math.nan
         # In turns, the two phases are m u and n u, where u is the velocity as a share of the whole interval.

@@ -111,7 +111,7 @@ class Part:
                     return
 
     def _all_events(self) -> Iterator[Event]:
-        scanner, join = copy.deepcopy((self.scanner, self.join))  # a task may be run twice
+        scanner, join = self.scanner.fork(), copy.copy(self.join)  # a task may be run twice
         for segment in self.segments:
             for block in join(segment, segment.read(self.settings, [], quiet=True)):
                 yield from scanner.push(block)
@@ -129,7 +129,7 @@ def process(segments: Sequence[Segment], settings: Settings, tally: Tally) -> Co
 def _parts(segments: Sequence[Segment], settings: Settings, tally: Tally, counts: Counts) -> Iterator[Part]:
     """Each as soon as its end is known, so that work starts while later files are still being surveyed."""
     segments = [segment._replace(paths=tuple(path.absolute() for path in segment.paths)) for segment in segments]
-    scanner, join = Scanner(settings, counts), Joiner()
+    scanner, join = Scanner(settings, counts, quiet=True), Joiner()
     states: dict[int, tuple[Scanner, Joiner, int]] = {}  # before each recent segment, with the volumes begun by then
     part, first, volumes, plan = None, 0, 0, list[tuple[Mode, float]]()
     surveys = tally.run(Survey(tally.journal.key(s.paths, "survey"), s, settings) for s in segments)
@@ -148,23 +148,34 @@ def _parts(segments: Sequence[Segment], settings: Settings, tally: Tally, counts
         done.key = tally.journal.key((path for s in done.segments for path in s.paths), done.starts, done.plan)
         return done
 
-    start = None
+    start: SweepStart | None = None
+    before: Part | None = None  # finished, unless the next volume turns out to resume its last
+    before_first, last_plan = 0, plan
     for index, event in events():
         if isinstance(event, SweepStart):
             start = event
         elif isinstance(event, End):
             if part and event.of == "volume":
                 part.segments = list(segments[first : index + 1])
+                if before:
+                    yield closed(before)
+                    before = None
+            elif event.revision and event.revision.fixed_angle_deg is not None:
+                plan[-1] = (plan[-1][0], event.revision.fixed_angle_deg)
         elif start:
             if start.number == 0:
                 home = event.pulses["published_ns"].item(0)
                 if part is None or home != first:
-                    if part:
-                        yield closed(part)
-                    first, (before, joined, begun) = home, states[home]
-                    part = Part(settings, before, joined, volumes - begun, plan, [])
-                volumes, plan = volumes + 1, []
+                    before, before_first = part, first
+                    first, (state, joined, begun) = home, states[home]
+                    part = Part(settings, state, joined, volumes - begun, plan, [])
+                volumes, last_plan, plan = volumes + 1, plan, []
             assert part is not None
+            if start.resumes:  # its sweeps need those of the volume before as their neighbours
+                plan = last_plan + plan
+                if before:
+                    before.starts += part.starts
+                    part, first, before = before, before_first, None
             part.starts.append(start)
             plan.append((start.mode, start.fixed_angle_deg))
             start = None

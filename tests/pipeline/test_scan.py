@@ -114,7 +114,7 @@ def test_a_long_gap_resets_the_integrator_within_the_sweep():
 
 def test_lost_repeated_and_invalid_pulses_are_counted_and_flagged():
     whole = block(azimuth=turning(0, 10))
-    whole.pulses["azimuth_deg"][190] = np.nan
+    whole.pulses["prt_s"][190] = np.nan
     rays, counts = counted([whole[:45], whole[50:100], whole[80:100], whole[45:50], whole[100:]])
     assert counts == {
         ("pulses",): 194,

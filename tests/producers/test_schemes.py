@@ -42,9 +42,10 @@ def test_dual_prf_with_one_rate_a_ray_gives_no_velocity_until_it_has_both(tmp_pa
     assert np.isnan(assert_tone(path, 43, 50, skip=1)["VRADH"][0]).all()
 
 
-def test_a_setting_names_the_scheme_of_a_file_that_does_not(tmp_path):
+def test_the_pulses_or_a_setting_name_the_scheme_of_a_file_that_does_not(tmp_path):
     path = iwrf_file(tmp_path / "f", tone(43, np.where(N % 2, 1.5e-3, 1e-3)))
-    assert sweeps_of(PulseFiles([path])) == []
+    assert_tone(path, 43, 50)
+    assert sweeps_of(PulseFiles([path]), {"radar.prt_scheme": "uniform"}) == []
     assert_tone(path, 43, 50, {"radar.prt_scheme": "staggered"})
 
 
