@@ -204,6 +204,22 @@ class Simulator(Record):
     )
     prt_ratio: Literal["2/3", "3/4", "4/5"] = Field("2/3", description="For staggered and dual: 2/3, 3/4 or 4/5")
     magnetron: bool = Field(False, description="Transmit at a random phase")
+    settling_s: float = Field(0, ge=0, le=10, description="Keep pulsing for this long on the way to each sweep")
+    overlap_deg: float = Field(0, ge=0, le=90, description="A ppi turns this far beyond 360°")
+    sway_deg: float = Field(0, ge=0, le=5, description="A ship rolls the elevation this far either way")
+    hop_deg: float = Field(0, ge=0, le=10, description="A phased array rests, then hops this far along the sweep")
+    marks: Literal["all", "numbers", "none"] = Field(
+        "all", description="What tells the sweeps apart: all, (sweep) numbers or none"
+    )
+    fixed_angles: Literal["stated", "missing", "zero"] = Field("stated", description="stated, missing or zero")
+    wrap_elevation: bool = Field(False, description="Write elevations below the horizon as 359.8° and the like")
+    encoder_step_deg: float = Field(0, ge=0, le=2, description="The encoder counts in steps of this size")
+    encoder_pulses: int = Field(1, ge=1, le=1000, description="The angles are read once in this many pulses")
+    encoder_glitches: float = Field(0, ge=0, le=0.05, description="Share of the readings whose azimuth is wild")
+    encoder_dropouts: float = Field(0, ge=0, le=0.5, description="Share of the pulses without an azimuth")
+    clock_tick_s: float = Field(0, ge=0, le=2, description="Time stamps are cut down to whole ticks of this length")
+    prt_jitter: float = Field(0, ge=0, le=0.015, description="The PRT wanders by up to this share either way")
+    gate_jitter: int = Field(0, ge=0, le=50, description="One pulse in ten lacks up to this many of the last gates")
 
 
 class Settings(Record):

@@ -32,7 +32,7 @@ class Leg:
         return cls(scan, fixed_deg, start_deg, float(np.copysign(rate_deg_s, span_deg)), abs(span_deg) / rate_deg_s)
 
 
-def volume_plan(kind: str, angles_deg: Sequence[float] | None, rate_deg_s: float) -> list[Leg]:
+def volume_plan(kind: str, angles_deg: Sequence[float] | None, rate_deg_s: float, overlap_deg: float = 0) -> list[Leg]:
     """Sectors and RHIs go back and forth, as a real antenna would."""
     legs = []
     for number, angle_deg in enumerate(angles_deg or _ANGLES_DEG[kind]):
@@ -40,7 +40,7 @@ def volume_plan(kind: str, angles_deg: Sequence[float] | None, rate_deg_s: float
             raise UsageError(f"simulator.angles_deg: {angle_deg:g}° is no elevation; give at most 90")
         way = -1 if number % 2 else 1
         if kind == "ppi":
-            legs.append(Leg.between(Scan.PPI, angle_deg, 0, 360, rate_deg_s))
+            legs.append(Leg.between(Scan.PPI, angle_deg, 0, 360 + overlap_deg, rate_deg_s))
         elif kind == "sector":
             start_deg, stop_deg = SECTOR_DEG[::way]
             legs.append(Leg.between(Scan.PPI, angle_deg, start_deg, stop_deg, rate_deg_s))

@@ -6,17 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeline.errors import UsageError
-from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
+from pipeline.model.pulses import PulseBlock, Scan
 from pipeline.settings.schema import Simulator
 from producers.simulator import impairments
+from producers.simulator.antenna import true_pulses
 from producers.simulator.beam import Beam, Truth
+from producers.simulator.headers import as_recorded, with_ragged_gates
 from producers.simulator.presets import DEFAULT_START_NS, PRESETS, RadarModel
 from producers.simulator.scans import Leg, volume_plan
 from producers.simulator.scenes import Scene, SquallLine, Uniform
 from producers.simulator.voltages import Voltages
 
-REPOSITION_S = 0.25  # without pulses, between sweeps
 _LONGEST_STEP = 64  # pulses that share one look at the scene
+_ACROSS_STEP_DEG = 0.05  # so do those whose fixed angle sways by less than this
 
 
 class Simulation:
@@ -46,7 +48,7 @@ class Simulation:
             scene = SquallLine(
                 model.radar.wavelength_m or 0, settings.seed, 0.4 * model.gates.range_m[-1].item() / 1000
             )
-        legs = volume_plan(settings.scan, settings.angles_deg, model.rate_deg_s)
+        legs = volume_plan(settings.scan, settings.angles_deg, model.rate_deg_s, settings.overlap_deg)
         return cls(model, scene, legs, volumes=settings.volumes, seed=settings.seed, start_ns=start_ns, extras=settings)
 
     def truth(self, azimuth_deg: float, elevation_deg: float, time_ns: int) -> Truth:
@@ -65,16 +67,24 @@ class Simulation:
         if extras.scheme == "alternating" and not radar.is_polarimetric:
             raise UsageError("simulator.scheme: this radar has one polarisation, so it cannot alternate")
         stated = impairments.with_scheme(radar, extras.scheme, model.system_phidp_deg)
+        if extras.sway_deg:
+            stated = stated.model_copy(update={"platform": "ship"})
+        faults_rng = np.random.default_rng([self._seed, 1])  # of its own, so that faults leave the echo as it is
+        sweeps = true_pulses(self._legs, self._volumes, model.prt_s, self._start_ns, extras, faults_rng)
         noise_amplitude = np.sqrt(10 ** (noise_dbm / 10) / 2).astype(np.float32)[:, None]
-        for leg, pulses in self._sweeps():
+        for leg, pulses in sweeps:
             rhi = leg.scan == Scan.RHI
             scanned_deg = np.unwrap(pulses["elevation_deg" if rhi else "azimuth_deg"], period=360)
-            steps = np.rint(scanned_deg / beam.step_deg(rhi, leg.fixed_deg)).astype(int)
-            for start, stop in _runs(steps):
+            off_deg = (pulses["azimuth_deg" if rhi else "elevation_deg"] - leg.fixed_deg + 180) % 360 - 180
+            across_deg = leg.fixed_deg + np.rint(off_deg / _ACROSS_STEP_DEG).astype(float) * _ACROSS_STEP_DEG
+            step_deg = np.array([beam.step_deg(rhi, angle) for angle in across_deg.tolist()])
+            steps = np.rint(scanned_deg / step_deg.astype(np.float32)).astype(int)
+            recorded = as_recorded(pulses, extras, faults_rng)
+            for start, stop in _runs(steps, across_deg):
                 time_s = (int(pulses["time_ns"][start]) - self._start_ns) * 1e-9
                 if start == 0 or leg.rate_deg_s or start % (16 * _LONGEST_STEP) == 0:
                     echo = beam.echo(
-                        rhi, leg.fixed_deg, int(steps[start]), time_s, fresh=not (start and leg.rate_deg_s)
+                        rhi, float(across_deg[start]), int(steps[start]), time_s, fresh=not (start and leg.rate_deg_s)
                     )
                     weather.aim(echo._replace(cross=echo.cross * system_phase))
                 records = pulses[start:stop]
@@ -88,35 +98,15 @@ class Simulation:
                 if extras.interference:
                     impairments.interfere(iq, extras.interference, 1000 * noise, rng)
                 iq = impairments.alternate(records, iq) if extras.scheme == "alternating" else iq[:, : radar.channels]
-                yield PulseBlock(stated, model.gates, records, iq)
-
-    def _sweeps(self) -> Iterator[tuple[Leg, np.ndarray]]:
-        sequence, start_ns, prt_s = 0, self._start_ns, self.model.prt_s
-        for volume in itertools.islice(itertools.count(), self._volumes):
-            for number, leg in enumerate(self._legs):
-                numbers = sequence + np.arange(max(1, round(leg.duration_s / prt_s)))
-                prts_s = impairments.prt_sequence(numbers, prt_s, self._extras.scheme, self._extras.prt_ratio)
-                elapsed_s = np.cumsum(prts_s) - prts_s[0] / 2
-                count = max(1, int((elapsed_s < leg.duration_s).sum()))
-                elapsed_s = elapsed_s[:count]
-                scanned_deg = leg.start_deg + leg.rate_deg_s * elapsed_s
-                pulses = blank_pulses(count)
-                pulses["sequence"] = numbers[:count]
-                pulses["time_ns"] = start_ns + np.rint(elapsed_s * 1e9).astype(np.int64)
-                pulses["azimuth_deg"] = leg.fixed_deg if leg.scan == Scan.RHI else scanned_deg % 360
-                pulses["elevation_deg"] = scanned_deg if leg.scan == Scan.RHI else leg.fixed_deg
-                pulses["prt_s"], pulses["fixed_angle_deg"], pulses["scan"] = prts_s[:count], leg.fixed_deg, leg.scan
-                pulses["sweep"], pulses["volume"] = number, volume
-                pulses["markers"][0] |= int(Marker.SWEEP_START | (0 if number else Marker.VOLUME_START))
-                last = number == len(self._legs) - 1
-                pulses["markers"][-1] |= int(Marker.SWEEP_END | (Marker.VOLUME_END if last else 0))
-                yield leg, pulses
-                sequence += count
-                start_ns += round((prts_s[:count].sum() + REPOSITION_S) * 1e9)
+                headers = recorded[start:stop]
+                headers["phase_deg"], headers["sent"] = records["phase_deg"], records["sent"]
+                block = PulseBlock(stated, model.gates, headers, iq)
+                yield from with_ragged_gates(block, extras.gate_jitter, faults_rng)
 
 
-def _runs(steps: np.ndarray) -> Iterator[tuple[int, int]]:
-    edges = [0, *(np.flatnonzero(np.diff(steps)) + 1).tolist(), len(steps)]
-    for start, stop in itertools.pairwise(edges):
+def _runs(steps: np.ndarray, across_deg: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Pulses that share one look at the scene."""
+    changes = np.flatnonzero((np.diff(steps) != 0) | (np.diff(across_deg) != 0))
+    for start, stop in itertools.pairwise([0, *(changes + 1).tolist(), len(steps)]):
         for first in range(start, stop, _LONGEST_STEP):
             yield first, min(first + _LONGEST_STEP, stop)
