@@ -42,13 +42,20 @@ class Segment(NamedTuple):
         switches, metadata = Switches(settings), Metadata()
         for path in self.paths:
             try:
-                findings, packing = Findings(str(path), quiet=quiet), settings.input.packing
+                findings = Findings(str(path), quiet=quiet)
                 if self.container:
                     from producers.formats.arrays.reader import read_array_file
 
                     blocks = read_array_file(path, self.container, findings, settings, on_read)
                 else:
-                    blocks = read_pulse_file(path, findings, packing=packing, metadata=metadata, on_read=on_read)
+                    blocks = read_pulse_file(
+                        path,
+                        findings,
+                        packing=settings.input.packing,
+                        polarization=settings.input.polarization,
+                        metadata=metadata,
+                        on_read=on_read,
+                    )
                 with closing(blocks):
                     yield from map(switches, blocks)
             except (PulsewiseError, OSError) as error:
@@ -132,8 +139,10 @@ def _start_of(path: Path, settings: Settings, *, alone: bool) -> _Start:
 
         radar, time_ns = peek_array_file(path, container, settings)
         return _Start((time_ns, 0), path, radar.name or "", set(), container)
-    metadata = Metadata()
-    with closing(read_pulse_file(path, Findings(str(path), quiet=True), metadata=metadata)) as blocks:
+    metadata, findings = Metadata(), Findings(str(path), quiet=True)
+    with closing(
+        read_pulse_file(path, findings, polarization=settings.input.polarization, metadata=metadata)
+    ) as blocks:
         block = next(blocks)
     kinds = {kind for kind in (iwrf.RADAR_INFO, iwrf.PROCESSING, iwrf.CALIBRATION) if kind in metadata}
     return _Start(_stamp(block, 0), path, block.radar.name or "", kinds)

@@ -38,11 +38,12 @@ def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[
     """Without end, connecting again whenever the feed fails. `waiting` is called often, and may raise to stop."""
     address, switches = parse_address(url), Switches(settings)
     retry_s, last_cause = FIRST_RETRY_S, None
+    findings = Findings(url)
     while True:
+        parser = Parser(findings, live=True, polarization=settings.input.polarization)
         try:
             with socket.create_connection(address, CONNECT_S) as connection:
                 counts["feed_connections",] += 1
-                parser = Parser(findings := Findings(url), live=True)
                 for data in _portions(connection, settings, waiting):
                     for block in parser.feed(data):
                         if last_cause:
@@ -54,6 +55,7 @@ def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[
             cause = "the server closed the connection"
         except OSError as error:
             cause = error.strerror or str(error)
+        yield from map(switches, parser.flush())
         if cause != last_cause:
             log.warning("%s: %s; trying again", url, cause)
         last_cause, resume_s = cause, time.monotonic() + retry_s

@@ -75,7 +75,7 @@ class IwrfEncoder:
                 latitude_deg=radar.latitude_deg,
                 longitude_deg=radar.longitude_deg,
                 altitude_m=radar.altitude_m,
-                platform_type=1,
+                platform_type=iwrf.PLATFORMS[radar.platform or "fixed"],
                 beamwidth_deg_v=radar.beam_width_deg,
                 radar_name=(radar.name or "").encode()[:31].decode(errors="ignore").encode(),
                 **beam,
@@ -139,6 +139,7 @@ class IwrfEncoder:
             start_range_m=gates.first_m,
             gate_spacing_m=gates.spacing_m,
             event_flags=pulses["markers"] & 15,
+            status=pulses["markers"] & int(Marker.RAY_START | Marker.RAY_END | Marker.UNNUMBERED),
         )
         return np.concatenate([headers.view(np.uint8).reshape(len(block), -1), samples], axis=1).tobytes()
 

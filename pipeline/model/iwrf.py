@@ -9,7 +9,10 @@ EVENT, PULSE, STATUS, RVP8_INFO = 0x77770009, 0x7777000C, 0x77770012, 0x77770070
 FIRST_ID, LAST_ID = 0x77770001, 0x777703E8
 PREFIX_BYTES = 56
 MISSING = -9999
-OWN_VERSION = 1  # of what Pulsewise adds in a status packet
+OWN_VERSION = 2  # of what Pulsewise adds, as stated in a status packet
+OWN_MARKERS_SINCE = 2  # the version from which a pulse's site-defined `status` holds its markers
+
+PLATFORMS = {"fixed": 1, "vehicle": 2, "ship": 3}  # platform_type
 
 FL32, SCALED_SI16, DBM_PHASE_SI16, SIGMET_FL16, SCALED_SI32 = range(1, 6)
 
@@ -89,6 +92,7 @@ LAYOUTS = {
         hv_flag=(120, "<i4"),
         antenna_transition=(124, "<i4"),
         phase_cohered=(128, "<i4"),
+        status=(132, "<i4"),
         n_data=(136, "<i4"),
         iq_offset=(140, ("<i4", 4)),
         burst_arg=(172, ("<f4", 4)),

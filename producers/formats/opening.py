@@ -79,6 +79,7 @@ def read_pulse_file(
     findings: Findings,
     *,
     packing: str = "auto",
+    polarization: str = "auto",
     metadata: Metadata | None = None,
     on_read: Callable[[int], None] = lambda more_bytes: None,
 ) -> Generator[PulseBlock, None, None]:
@@ -91,10 +92,10 @@ def read_pulse_file(
         if kind is None:
             raise FormatError(f"not a pulse file ({_KNOWN}); files of moments go to `assess`")
         if kind == "IWRF":
-            blocks = read_iwrf(contents, findings, metadata)
+            blocks = read_iwrf(contents, findings, metadata, polarization)
         else:
             blocks = (
-                read_tsarchive(contents, findings, packing)
+                read_tsarchive(contents, findings, packing, polarization)
                 if kind == "TsArchive"
                 else radarkit.read_radarkit(contents, findings)
             )

@@ -1,32 +1,41 @@
 """Vaisala/Sigmet RVP8 and RVP900 time-series archives, which are also NEXRAD's Level I."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
-from pipeline.model.pulses import PulseBlock, Sent, blank_pulses
-from pipeline.model.radar import MAX_GATES, Gates, Radar
+from pipeline.model.pulses import PulseBlock, blank_pulses
+from pipeline.model.radar import MAX_GATES, Calibration, Gates, Radar
 from producers.formats.findings import Findings, FormatError
+from producers.formats.inference.interpreter import Interpreter
+from producers.formats.inference.runs import NO_RADAR, Layout, Phase, Run, Stated, Wording, chosen_layout
 from producers.formats.records import Head, Readable, Window, runs, walk
 from producers.formats.sigmet import high_snr_table, legacy_table
+from producers.formats.tsarchive_modes import SITE_MODES, Periods, prt_scheme, refuse_unsupported
 
 MAX_INFO_BYTES = 65_536
 MAX_HEADER_BYTES = 4096
 BURST_SAMPLES = 2
+OPENING_PULSES = 256  # the mode is judged by this many: several rays
+VALID, AFTER_LOSS = 1, 2  # bits of a pulse's iFlags
 
 _INFO = re.compile(rb"rvp(?:8|ts)PulseInfo start *\n(.*?)rvp(?:8|ts)PulseInfo end *\n", re.DOTALL)
 _HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n([ -~\n]*?)rvp(?:8|ts)PulseHdr end *\n")
 _WANTED = re.compile(
-    rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iNextPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits)=(-?\d{1,12}) *$",
+    rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits"
+    rb"|iFlags|iTxPhase)=(-?\d{1,12}) *$",
     re.MULTILINE,
 )
 _BURST = re.compile(rb"^uiqOnce\.iLong=9999 (\d{1,5}) *$", re.MULTILINE)
 _POLARIZATIONS: dict[float | None, str] = {0: "h", 1: "v", 2: "alternating", 3: "hv"}
+_WORDING = Wording(mode="iPolarization", flag="iPolarBits")
 _TABLES = {"high_snr": high_snr_table, "legacy": legacy_table}
 
 
@@ -40,7 +49,11 @@ class _Pulse(NamedTuple):
     samples: int
     burst: int
     polar_bits: int
-    next_prt_counts: int
+    flags: int
+    tx_phase: int
+
+
+_Record = tuple[_Pulse, memoryview]
 
 
 class _Info:
@@ -59,14 +72,18 @@ class _Info:
         return next(iter(self.numbers(key)), None)
 
 
-def read_tsarchive(file: Readable, findings: Findings, packing: str = "auto") -> Iterator[PulseBlock]:
+def read_tsarchive(
+    file: Readable, findings: Findings, packing: str = "auto", polarization: str = "auto"
+) -> Iterator[PulseBlock]:
+    """`packing` and `polarization` are the `input` settings of those names."""
     window = Window(file)
     match = _INFO.match(window.peek(MAX_INFO_BYTES))
     if match is None:
         raise FormatError("the TsArchive info block is incomplete")
     info = _Info(match[1])
     window.advance(match.end())
-    _refuse_unsupported(info)
+    major_mode, phase_sequence = info.number("iMajorMode"), info.number("iPhaseModSeq")
+    refuse_unsupported(major_mode, phase_sequence, is_hybrid="fPWidthUSec[0]" in info.text)
     clock_mhz = info.number("fSyClkMHz") or info.number("fAqClkMHz") or 0
     if not 1e-3 < clock_mhz < 1e6:
         raise FormatError("the info block has neither fSyClkMHz nor fAqClkMHz, so the PRT is unknown")
@@ -74,47 +91,96 @@ def read_tsarchive(file: Readable, findings: Findings, packing: str = "auto") ->
     if saturation_dbm is None or abs(saturation_dbm) > 100:
         raise FormatError("the info block has no usable fSaturationDBM, so the samples have no scale")
     gain = np.float32(10 ** (saturation_dbm / 20))
-    stated, ranges_m, table = _radar(info, findings), _ranges_m(info), None
+    ranges_m, table = _ranges_m(info), None
 
-    records = walk(window, findings, _parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0))
+    records = _valid(walk(window, findings, _parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings)
+    opening, records = _look_ahead(records)
+    is_dual = bool(info.number("iUnfoldMode"))
+    scheme = prt_scheme(
+        major_mode,
+        phase_sequence,
+        is_dual,
+        periods=[pulse.prt_counts for pulse in opening],
+        tx_phases=[pulse.tx_phase for pulse in opening],
+    )
+    radar = _radar(info, scheme, findings)
+    stated_for = cache(partial(_stated, info, radar, polarization))
+    interpreter, periods = Interpreter(findings, _WORDING, polarization), Periods()
+
     for headers, data in runs(records, key=lambda pulse: (pulse.channels, pulse.samples, pulse.burst)):
         first = headers[0]
-        if stated.prt_scheme == "staggered" and any(pulse.prt_counts == pulse.next_prt_counts for pulse in headers):
-            raise UnsupportedError("batch mode is not supported")  # it shares its mode number with staggered PRT
-        radar = stated if first.channels >= stated.channels else stated.model_copy(update={"polarization": "h"})
+        if major_mode in SITE_MODES and scheme is None:
+            periods.follow(pulse.prt_counts for pulse in headers)
         codes = np.frombuffer(data, "<u2").reshape(len(headers), first.channels, first.samples, 2)
-        codes = codes[:, : radar.channels, first.burst :]
+        echo_codes = codes[:, :, first.burst :]
         if table is None:
-            table = _TABLES[_guess_packing(codes, gain, radar, findings) if packing == "auto" else packing]() * gain
-        iq = table.take(codes).view(np.complex64)[..., 0]
-        pulses = _records(headers, clock_mhz)
-        if radar.polarization == "alternating":
-            pulses["sent"] = [Sent.H if pulse.polar_bits else Sent.V for pulse in headers]
-        yield PulseBlock(radar, _gates(ranges_m, info, first), pulses, iq)
+            name = _guess_packing(echo_codes, gain, radar, findings) if packing == "auto" else packing
+            table = _TABLES[name]() * gain
+        iq = table.take(echo_codes).view(np.complex64)[..., 0]
+        burst_deg = np.zeros(codes.shape[:2])
+        if first.burst:
+            burst_deg = np.angle(table.take(codes[:, :, first.burst - 1]).view(np.complex64)[..., 0], deg=True)
+        block = PulseBlock(NO_RADAR, _gates(ranges_m, info, first), _records(headers, clock_mhz), iq)
+        flags = np.array([pulse.polar_bits for pulse in headers])
+        yield from interpreter.push(Run(stated_for(first.channels), block, flags, burst_deg))
+    yield from interpreter.flush()
 
 
-def _refuse_unsupported(info: _Info) -> None:
-    refusals = {
-        "hybrid-pulse transmission": "fPWidthUSec[0]" in info.text,
-        "SZ phase coding": info.number("iMajorMode") == 15 or info.number("iPhaseModSeq") == 2,
-    }
-    for name, applies in refusals.items():
-        if applies:
-            raise UnsupportedError(f"{name} is not supported")
+def _look_ahead(records: Iterator[_Record]) -> tuple[list[_Pulse], Iterator[_Record]]:
+    """The first headers, and all records from the start."""
+    opening = list(itertools.islice(records, OPENING_PULSES))
+    return [pulse for pulse, _ in opening], itertools.chain(opening, records)
 
 
-def _radar(info: _Info, findings: Findings) -> Radar:
+def _valid(records: Iterator[_Record], findings: Findings) -> Iterator[_Record]:
+    """The pulses that iFlags calls valid, numbered so that each loss it reports shows as a gap."""
+    opening, records = _look_ahead(records)
+    has_flags = any(pulse.flags & VALID for pulse in opening)
+    if opening and not has_flags:
+        findings.note("iFlags calls none of the first pulses valid, so it is taken as unset and they are read")
+    last_sequence, added = None, 0
+    for pulse, data in records:
+        has_flags = has_flags or bool(pulse.flags & VALID)
+        if has_flags and not pulse.flags & VALID:
+            findings.note("pulses that iFlags does not call valid are left out, and counted as lost")
+            continue
+        if pulse.flags & AFTER_LOSS and last_sequence == pulse.sequence - 1:
+            added += 1
+        last_sequence = pulse.sequence
+        yield (pulse._replace(sequence=pulse.sequence + added) if added else pulse), data
+
+
+def _stated(info: _Info, radar: Radar, setting: str, channels: int) -> Stated:
+    """Samples are stored cohered as a rule, so the burst's phase is taken off only where the echoes show a need."""
     polarization = _POLARIZATIONS.get(info.number("iPolarization"))
-    if polarization is None:
-        raise FormatError("the info block has no usable iPolarization")
+    if polarization == "hv" and channels == 1:
+        polarization = "h"
+    layout = Layout(polarization) if polarization else None
+    if setting == "alternating" or setting not in ("auto", polarization):
+        layout = chosen_layout(setting, channels)
+    phase = Phase.UNSTATED if info.number("iPhaseModSeq") == 1 else Phase.FIXED
+    return Stated(layout, setting == "alternating", phase, cache(partial(_radar_for, radar)))
+
+
+def _radar_for(radar: Radar, layout: Layout) -> Radar:
+    """The noise levels are those of the two receivers, whichever polarisation they hold."""
+    changes: dict[str, object] = {"polarization": layout.polarization}
+    if layout.first_channel and radar.noise_v_dbm is not None:
+        return radar.overridden(Calibration(noise_h_dbm=radar.noise_v_dbm)).model_copy(update=changes)
+    if layout.polarization == "alternating" and not layout.fixed_receivers:
+        changes["noise_v_dbm"] = radar.noise_h_dbm
+    return radar.model_copy(update=changes)
+
+
+def _radar(info: _Info, scheme: str | None, findings: Findings) -> Radar:
     noise_dbm = [*info.numbers("fNoiseDBm"), 0, 0]
     wavelength_cm, width_us = info.number("fWavelengthCM"), info.number("fPWidthUSec")
     if info.number("fGdrOffset"):
         findings.note("fGdrOffset is not applied, as its sign is unverified; set calibration.zdr_offset_db")
     return findings.radar(
         name=info.text.get("sSiteName") or None,
-        polarization=polarization,
-        prt_scheme="staggered" if info.number("iMajorMode") == 12 else "dual" if info.number("iUnfoldMode") else None,
+        prt_scheme=scheme,
+        prt_interval="previous",
         wavelength_m=round(wavelength_cm / 100, 9) if wavelength_cm else None,
         pulse_width_s=width_us / 1e6 if width_us else None,
         noise_h_dbm=noise_dbm[0] or None,
@@ -168,7 +234,8 @@ def _parse(data: memoryview) -> Head[_Pulse] | None:
             keys[b"iNumVecs"],
             int(own_burst[1]) if own_burst else BURST_SAMPLES,
             keys.get(b"iPolarBits", 0),
-            keys.get(b"iNextPRT", 0),
+            keys.get(b"iFlags", VALID),
+            keys.get(b"iTxPhase", 0),
         )
     except KeyError:
         return None

@@ -108,3 +108,13 @@ def test_unsupported_modes_are_refused_by_name(tmp_path, head, name):
     files = PulseFiles([iwrf_file(tmp_path / "f", SOURCE, head=preamble(**head))])
     assert list(files) == []
     assert name in files.errors[0]
+
+
+@pytest.mark.parametrize(("code", "platform"), [(0, None), (1, None), (2, "vehicle"), (3, "ship"), (-9999, None)])
+def test_platforms(tmp_path, code, platform):
+    assert read(iwrf_file(tmp_path / "f", SOURCE, head=preamble(platform=code)))[0].radar.platform == platform
+
+
+@pytest.mark.parametrize(("code", "name"), [(4, "aircraft"), (7, "aircraft"), (11, "satellite")])
+def test_platforms_aloft_are_refused_by_name(tmp_path, code, name):
+    assert name in PulseFiles([iwrf_file(tmp_path / "f", SOURCE, head=preamble(platform=code))]).errors[0]

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,9 @@ def test_a_mask_that_skips_bits_and_another_burst_count(tmp_path):
     ("info", "cause"),
     [
         ({"iMajorMode": 15}, "SZ phase coding"),
+        ({"iPhaseModSeq": 3}, "iPhaseModSeq=3"),
+        ({"iPhaseModSeq": 2}, "iPhaseModSeq=2"),
+        ({"iMajorMode": 6}, "batch mode"),
         ({"fPWidthUSec[0]": 1}, "hybrid-pulse"),
         ({"iRangeMask": "65535 21845 21845"}, "uneven gate spacing"),
         ({"fSyClkMHz": None}, "fAqClkMHz"),
@@ -60,6 +64,36 @@ def test_a_mask_that_skips_bits_and_another_burst_count(tmp_path):
 )
 def test_refusals_name_the_cause(tmp_path, info, cause):
     assert cause in read(tmp_path, info=info)
+
+
+def with_periods(prts_s):
+    return replace(SOURCE, pulses=block(SOURCE.iq, prt_s=np.resize(prts_s, 60)).pulses)
+
+
+@pytest.mark.parametrize(
+    ("mode", "prts_s", "scheme"),
+    [(5, [1e-3, 1.5e-3], "staggered"), (0, [1e-3], None)]
+    + [(mode, [1e-3, 1.5e-3], "staggered") for mode in (12, 13, 14, 15)]
+    + [(mode, [1e-3], None) for mode in (12, 13, 14, 15)],
+)
+def test_the_major_mode_or_else_the_periods_give_the_scheme(tmp_path, mode, prts_s, scheme):
+    radar = read(tmp_path, source=with_periods(prts_s), info={"iMajorMode": mode, "iPhaseModSeq": 0}).radar
+    assert (radar.prt_scheme, radar.prt_interval) == (scheme, "previous")
+
+
+@pytest.mark.parametrize("mode", [12, 13, 14, 15])
+def test_runs_of_two_periods_are_batch_mode_unless_dual_prf_is_stated(tmp_path, mode):
+    source, info = with_periods([3e-3] * 4 + [1e-3] * 16), {"iMajorMode": mode, "iPhaseModSeq": 0}
+    assert "batch mode" in read(tmp_path, source=source, info=info)
+    assert read(tmp_path, source=source, info=info | {"iUnfoldMode": 1}).radar.prt_scheme == "dual"
+
+
+def test_pulse_flags_leave_out_invalid_pulses_and_show_losses(tmp_path):
+    flags = np.ones(60, int)
+    flags[[0, 10]], flags[[11, 20]], flags[30] = 0, 3, 13
+    numbers = read(tmp_path, pulse={"iFlags": flags}).pulses["sequence"]
+    assert numbers.tolist() == [*range(1, 10), *range(11, 20), *range(21, 61)]
+    assert len(read(tmp_path, pulse={"iFlags": 0})) == 60
 
 
 KOUN = {

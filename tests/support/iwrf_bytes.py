@@ -15,12 +15,25 @@ def packet(kind, size, fields=(), *, order="<", counter=0, time_ns=0, payload=b"
     return bytes(data) + payload
 
 
-def preamble(order="<", *, mode=5, phase_mode=1, prf_mode=1, name=b"HAND", noise_dbm=-80.0, base_dbz=-40.0):
-    site = [(56, "3f", 47.0, 8.0, 500.0), (72, "3f", 1.0, 1.0, 10.0), (192, "32s", name)]
+def preamble(
+    order="<",
+    *,
+    mode=5,
+    phase_mode=1,
+    prf_mode=1,
+    name=b"HAND",
+    noise_dbm=-80.0,
+    base_dbz=-40.0,
+    platform=0,
+    pol_mode=0,
+):
+    """A mode of None leaves ts_processing out."""
+    site = [(56, "3fi", 47.0, 8.0, 500.0, platform), (72, "3f", 1.0, 1.0, 10.0), (192, "32s", name)]
     processing = [(56, "3i", mode, phase_mode, prf_mode), (72, "f", 1000.0), (88, "3f", 1.0, 1000.0, 250.0)]
+    processing.append((128, "i", pol_mode))
     calibration = [(116, "4f", *[noise_dbm] * 4), (148, "4f", *[base_dbz] * 4)]
     parts = ((1, 64, [(56, "8s", b"****~~~~")]), (2, 256, site), (5, 256, processing), (8, 512, calibration))
-    return b"".join(packet(*part, order=order) for part in parts)
+    return b"".join(packet(*part, order=order) for part in parts if mode is not None or part[0] != 5)
 
 
 def pulse_packets(block, order="<", *, encoding=1, burst=0, offset=0.0, scan_mode=8, extra=()):

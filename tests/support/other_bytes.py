@@ -8,7 +8,7 @@ from producers.formats.sigmet import high_snr_table, legacy_table
 
 
 def tsarchive_parts(block, *, legacy=False, marker="rvp8", info=None, pulse=None, burst=2):
-    """The info block, then one part per pulse. A value of None leaves a key out."""
+    """The info block, then one part per pulse. A value of None leaves a key out; an array has one for each pulse."""
     table = (legacy_table if legacy else high_snr_table)() * 10 ** (6 / 20)
     order = np.argsort(table)
     midpoints = (table[order][1:] + table[order][:-1]) / 2
@@ -20,7 +20,8 @@ def tsarchive_parts(block, *, legacy=False, marker="rvp8", info=None, pulse=None
     keys = {"iMajorMode": 0, "iPolarization": 3, "sSiteName": "HAND", "fDBzCalib": -40, "fSyClkMHz": 72}
     keys |= {"fWavelengthCM": 10, "fSaturationDBM": 6, "fRangeMaskRes": 250, "fNoiseDBm": "-80 -80"}
     parts = [text("PulseInfo", keys | {"iRangeMask": "65528" + " 65535" * 20} | (info or {}))]
-    for record, samples in zip(block.pulses, block.samples(), strict=True):
+    for n, (record, samples) in enumerate(zip(block.pulses, block.samples(), strict=True)):
+        own = {key: value[n] if np.ndim(value) else value for key, value in (pulse or {}).items()}
         values = np.concatenate([np.ones((len(samples), burst), np.complex64), samples], axis=1).view(np.float32)
         seconds, nanoseconds = divmod(int(record["time_ns"]), 10**9)
         keys = {"iMSecUTC": nanoseconds // 10**6, "iTimeUTC": seconds, "iPrevPRT": round(float(record["prt_s"]) * 72e6)}
@@ -30,7 +31,7 @@ def tsarchive_parts(block, *, legacy=False, marker="rvp8", info=None, pulse=None
             for key, name in (("iAz", "azimuth_deg"), ("iEl", "elevation_deg"))
         }
         codes = order[np.searchsorted(midpoints, values)].astype("<u2")
-        parts.append(text("PulseHdr", keys | (pulse or {})) + codes.tobytes())
+        parts.append(text("PulseHdr", keys | own) + codes.tobytes())
     return parts
 
 

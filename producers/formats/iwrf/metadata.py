@@ -1,9 +1,11 @@
 """What IWRF's metadata packets say about the radar and its mode."""
 
+import copy
 import math
 import re
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
 from xml.sax.saxutils import unescape
 
 import numpy as np
@@ -13,29 +15,37 @@ from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
 from pipeline.model.radar import Radar, Record
 from producers.formats.findings import Findings
+from producers.formats.inference.runs import Layout, Phase, Stated, chosen_layout
 
 SIGMET_SATURATION_DBM = 6.0  # unless an rvp8_ops_info packet says otherwise
+MAX_PHASE_DEG = 720.0  # a burst_arg beyond this is a code for "missing"
 
-# xmit_rcv_mode: the polarisation, and the first channel that is co-polar.
-_MODES = {1: ("h", 0), 5: ("hv", 0), 7: ("h", 0), 8: ("v", 1), 10: ("v", 0)}
-_MODES |= dict.fromkeys((2, 3, 4), ("alternating", 0))
+# By xmit_rcv_mode, for two channels.
+_LAYOUTS = {
+    1: Layout("h"),
+    2: Layout("alternating"),
+    3: Layout("alternating"),
+    4: Layout("alternating", fixed_receivers=True),
+    5: Layout("hv"),
+    7: Layout("h"),
+    8: Layout("v", first_channel=1),
+    10: Layout("v"),
+}
+_BY_POL_MODE = {1: 1, 2: 10, 3: 2, 4: 5, 5: 9}  # the xmit_rcv_mode that stands in
 _REFUSED_MODES = {
     6: "simultaneous H+V with receivers swapped on each pulse",
     9: "HHVV transmission",
 }
 _SCHEMES = {2: "staggered", 3: "staggered", 4: "staggered", 6: "dual"}  # by prf_mode
-
-
-class Mode(NamedTuple):
-    radar: Radar
-    first_channel: int
-    fixed_receivers: bool  # alternating, with V pulses co-polar in the second channel
-    random_phase: bool
+_PHASES = {1: Phase.FIXED, 2: Phase.RANDOM}  # by xmit_phase_mode
+_MOBILE = {code: name for name, code in iwrf.PLATFORMS.items() if name != "fixed"}
+_AIRCRAFT, _SATELLITES = range(4, 11), range(11, 13)  # platform_type, by where the antenna is and by orbit
 
 
 class _Own(Record):
     radar: Radar
     stream: int
+    version: int = 1
 
 
 class Metadata:
@@ -44,14 +54,15 @@ class Metadata:
     def __init__(self) -> None:
         self._packets: dict[int, np.void] = {}
         self._own_radar: Radar | None = None
+        self.has_own_markers = False
         self.stream = 0
 
     def __contains__(self, kind: int) -> bool:
         return kind in self._packets
 
     def update(self, kind: int, record: np.void) -> None:
-        self._packets[kind] = record
-        self._own_radar = None
+        self._packets = self._packets | {kind: record}  # a new dict, as pulses that wait keep the old one
+        self._own_radar, self.has_own_markers = None, False
 
     def take_status(self, text: bytes) -> None:
         """Our own recordings repeat the radar here, exactly and with what IWRF has no place for."""
@@ -59,6 +70,7 @@ class Metadata:
             with suppress(ValidationError):
                 own = _Own.model_validate_json(unescape(match[1].decode(errors="replace")))
                 self._own_radar, self.stream = own.radar, own.stream
+                self.has_own_markers = own.version >= iwrf.OWN_MARKERS_SINCE
 
     def number(self, kind: int, field: str) -> float | None:
         return stated(self._packets[kind][field]) if kind in self._packets else None
@@ -71,54 +83,72 @@ class Metadata:
         raw = self._packets[iwrf.RADAR_INFO][field] if iwrf.RADAR_INFO in self._packets else b""
         return raw.split(b"\0")[0].decode(errors="replace").strip() or None
 
-    def mode(self, pulse: np.void, findings: Findings) -> Mode:
-        """How to read pulses like this one. Raises for those that would be processed wrongly."""
+    def mode(self, pulse: np.void, findings: Findings, polarization: str) -> Stated:
+        """What is stated of pulses like this one, by the packets and by `input.polarization`.
+
+        Raises for those that would be processed wrongly.
+        """
         self._refuse_unsupported()
-        random_phase = self.number(iwrf.PROCESSING, "xmit_phase_mode") == 2 and pulse["phase_cohered"] != 1
-        if random_phase and pulse["n_gates_burst"] <= 0 and not abs(pulse["burst_arg"][0]) <= 720:
-            raise UnsupportedError("a random (magnetron) transmit phase without its burst is not supported")
-        polarization, first_channel = self._polarization(pulse)
-        first_channel = min(first_channel, pulse["n_channels"] - 1)
-        if polarization == "hv" and pulse["n_channels"] < 2:
-            polarization = "h"
-        how = (
-            first_channel,
-            self.number(iwrf.PROCESSING, "xmit_rcv_mode") == 4 and pulse["n_channels"] > 1,
-            random_phase,
-        )
-        if self._own_radar and self._own_radar.polarization == polarization:
-            return Mode(self._own_radar, *how)
-        values = self._site() | self._calibration("v" if polarization == "v" else "h")
-        values["prt_scheme"] = _SCHEMES.get(int(self.number(iwrf.PROCESSING, "prf_mode") or 0))
-        if polarization == "alternating":
-            values["system_phidp_deg"] = self.number(iwrf.CALIBRATION, "phidp_rot_deg")
-            if values["prt_scheme"]:
-                raise UnsupportedError("alternating H/V transmission with two PRTs is not supported")
+        layout, alternates = self._layout(min(int(pulse["n_channels"]), 2), polarization)
         width_us = stated(pulse["pulse_width_us"]) or self.number(iwrf.PROCESSING, "pulse_width_us")
-        if pulse["iq_encoding"] == iwrf.SIGMET_FL16:
-            values["saturation_dbm"] = self.sigmet_saturation_dbm()
-        radar = findings.radar(**values, pulse_width_s=width_us and width_us / 1e6, polarization=polarization)
-        return Mode(radar, *how)
+        is_sigmet = bool(pulse["iq_encoding"] == iwrf.SIGMET_FL16)
+        radar_for = cache(partial(copy.copy(self)._radar, findings, width_us, is_sigmet))
+        return Stated(layout, alternates, self._phase(pulse), radar_for)
+
+    def _code(self, kind: int, field: str) -> int:
+        """0 if it is not set."""
+        return max(0, int(self.number(kind, field) or 0))
 
     def _refuse_unsupported(self) -> None:
+        platform = self._code(iwrf.RADAR_INFO, "platform_type")
         refusals = {
-            "a scheme of more than two PRTs": self.number(iwrf.PROCESSING, "prf_mode") == 5,
-            "SZ(8/64) phase coding": self.number(iwrf.PROCESSING, "xmit_phase_mode") == 3,
-            "an airborne radar": self.number(iwrf.RADAR_INFO, "platform_type") == 4,
+            "a scheme of more than two PRTs": self._code(iwrf.PROCESSING, "prf_mode") == 5,
+            "SZ(8/64) phase coding": self._code(iwrf.PROCESSING, "xmit_phase_mode") == 3,
+            "an airborne radar (platform_type says aircraft)": platform in _AIRCRAFT,
+            "an airborne or spaceborne radar (platform_type says satellite)": platform in _SATELLITES,
         }
         for name, applies in refusals.items():
             if applies:
                 raise UnsupportedError(f"{name} is not supported")
 
-    def _polarization(self, pulse: np.void) -> tuple[str, int]:
-        mode = int(self.number(iwrf.PROCESSING, "xmit_rcv_mode") or 0)
-        if not mode:
-            by_pol_mode = {1: 1, 2: 10, 3: 2, 4: 5, 5: 9}
-            unstated = 5 if pulse["hv_flag"] == 3 else 1
-            mode = by_pol_mode.get(int(self.number(iwrf.PROCESSING, "pol_mode") or 0), unstated)
-        if mode not in _MODES:
+    def _phase(self, pulse: np.void) -> Phase:
+        if pulse["phase_cohered"] == 1:
+            return Phase.COHERED
+        phase = _PHASES.get(self._code(iwrf.PROCESSING, "xmit_phase_mode"), Phase.UNSTATED)
+        if phase == Phase.RANDOM and pulse["n_gates_burst"] <= 0 and not abs(pulse["burst_arg"][0]) <= MAX_PHASE_DEG:
+            raise UnsupportedError("a random (magnetron) transmit phase without its burst is not supported")
+        return phase
+
+    def _layout(self, channels: int, setting: str) -> tuple[Layout | None, bool]:
+        """The layout, or None where the pulses must show it; and whether they are known to alternate."""
+        own_mode = self._code(iwrf.PROCESSING, "xmit_rcv_mode")
+        mode = own_mode or _BY_POL_MODE.get(self._code(iwrf.PROCESSING, "pol_mode"), 0)
+        if mode and mode not in _LAYOUTS:
             raise UnsupportedError(f"{_REFUSED_MODES.get(mode, 'this mode')} (xmit_rcv_mode {mode}) is not supported")
-        return _MODES[mode]
+        layout = _LAYOUTS.get(mode)
+        if layout and channels == 1:
+            layout = Layout("h" if layout.polarization == "hv" else layout.polarization)
+        if setting == "alternating":
+            return None, True  # the flags may be of no use, whatever the header says
+        if setting != "auto" and (layout is None or layout.polarization != setting):
+            return chosen_layout(setting, channels), False
+        if layout and layout.polarization == "alternating" and channels > 1 and not own_mode:
+            return None, True  # pol_mode does not say which receiver holds V
+        return layout, False
+
+    def _radar(self, findings: Findings, width_us: float | None, is_sigmet: bool, layout: Layout) -> Radar:
+        polarization = layout.polarization
+        if self._own_radar and self._own_radar.polarization == polarization:
+            return self._own_radar
+        values = self._site() | self._calibration("v" if polarization == "v" else "h")
+        values["prt_scheme"] = _SCHEMES.get(self._code(iwrf.PROCESSING, "prf_mode"))
+        if polarization == "alternating":
+            values["system_phidp_deg"] = self.number(iwrf.CALIBRATION, "phidp_rot_deg")
+            if values["prt_scheme"]:
+                raise UnsupportedError("alternating H/V transmission with two PRTs is not supported")
+        if is_sigmet:
+            values["saturation_dbm"] = self.sigmet_saturation_dbm()
+        return findings.radar(**values, pulse_width_s=width_us and width_us / 1e6, polarization=polarization)
 
     def _site(self) -> dict[str, Any]:
         def either(field: str) -> float | None:
@@ -133,6 +163,7 @@ class Metadata:
             "name": self._text("radar_name") or self._text("site_name"),
             "wavelength_m": wavelength_cm and round(wavelength_cm / 100, 9),
             "beam_width_deg": either("beamwidth_deg_h"),
+            "platform": _MOBILE.get(self._code(iwrf.RADAR_INFO, "platform_type")),
         }
 
     def _calibration(self, first: str) -> dict[str, Any]:

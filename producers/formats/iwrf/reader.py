@@ -8,14 +8,21 @@ from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
-from pipeline.model.pulses import Marker, PulseBlock, Scan, Sent, blank_pulses
+from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates
 from producers.formats.findings import Findings, FormatError
-from producers.formats.iwrf.metadata import Metadata, Mode, stated
+from producers.formats.inference.interpreter import Interpreter
+from producers.formats.inference.runs import NO_RADAR, Phase, Run, Stated, Wording
+from producers.formats.iwrf.metadata import MAX_PHASE_DEG, Metadata, stated
 from producers.formats.iwrf.packets import Framer, Packet
 from producers.formats.records import CHUNK_BYTES, Readable
 from producers.formats.sigmet import high_snr_table
 
+CODED_DEG = 1.0  # transmit phases that differ by more than this are a code
+CODED_PULSES = 8  # how far back to look for that; SZ(8/64) repeats a phase, but never so often
+
+_WORDING = Wording(mode="xmit_rcv_mode", flag="hv_flag")
+_OWN_MARKERS = int(Marker.RAY_START | Marker.RAY_END | Marker.UNNUMBERED)
 _HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
 _SHAPE_BYTES = np.r_[20:24, 104:120, 128:132, 212:224]  # radar id, pulse width, counts, encoding and ranges
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
@@ -30,21 +37,28 @@ _EVENTS = {
 }
 
 
-def read_iwrf(file: Readable, findings: Findings, metadata: Metadata | None = None) -> Iterator[PulseBlock]:
-    parser = Parser(findings, metadata)
+def read_iwrf(
+    file: Readable, findings: Findings, metadata: Metadata | None = None, polarization: str = "auto"
+) -> Iterator[PulseBlock]:
+    parser = Parser(findings, metadata, polarization=polarization)
     while chunk := file.read(CHUNK_BYTES):
         yield from parser.feed(chunk)
     yield from parser.feed(b"", final=True)
 
 
 class Parser:
-    def __init__(self, findings: Findings, metadata: Metadata | None = None, *, live: bool = False) -> None:
-        self._findings, self._live = findings, live
+    def __init__(
+        self, findings: Findings, metadata: Metadata | None = None, *, live: bool = False, polarization: str = "auto"
+    ) -> None:
+        """`polarization` is the setting `input.polarization`."""
+        self._findings, self._live, self._polarization = findings, live, polarization
         self._framer = Framer(findings, live=live)
+        self._interpreter = Interpreter(findings, _WORDING, polarization, live=live)
         self._metadata = metadata or Metadata()
-        self._layout: tuple[object, Mode, Gates] | None = None
+        self._layout: tuple[object, Stated, Gates] | None = None
         self._radar_id: int | None = None
         self._noticed = 0  # markers from event packets, for the next pulse
+        self._tx_phases_deg = np.empty(0, np.float32)  # of the last pulses
 
     def feed(self, data: bytes, *, final: bool = False) -> Iterator[PulseBlock]:
         run: list[Packet] = []
@@ -63,6 +77,12 @@ class Parser:
                     run_key = key
         if run:
             yield from self._block(run, run_key)
+        if final:
+            yield from self.flush()
+
+    def flush(self) -> Iterator[PulseBlock]:
+        """The pulses that were held back to judge their mode by."""
+        return self._interpreter.flush()
 
     def _take_metadata(self, packet: Packet) -> None:
         layout = iwrf.LAYOUTS[packet.kind].newbyteorder(packet.order)  # type: ignore[arg-type]
@@ -76,11 +96,11 @@ class Parser:
                 self._metadata.take_status(bytes(packet.data[layout.itemsize :]))
             else:
                 self._metadata.update(packet.kind, record)
-            self._layout = self._layout and (None, *self._layout[1:])
+            self._layout = None
 
     def _block(self, run: list[Packet], key: object) -> Iterator[PulseBlock]:
-        if self._live and not (iwrf.RADAR_INFO in self._metadata and iwrf.PROCESSING in self._metadata):
-            self._findings.note("passing over pulses until the server sends radar_info and ts_processing")
+        if self._live and iwrf.RADAR_INFO not in self._metadata:
+            self._findings.note("passing over pulses until the server sends radar_info")
             return
         layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
         headers = _joined(run, 0, _HEADER_BYTES).view(layout)[:, 0]
@@ -92,50 +112,38 @@ class Parser:
             self._findings.damage(run[0].offset, sum(len(packet.data) for packet in run), str(error))
             return
         except UnsupportedError as error:
-            if not self._live:
-                raise
-            self._findings.note(f"{error}; passing over such pulses")  # the radar may change its mode again
+            self._interpreter.refuse(error)
             return
-        _, (radar, first_channel, fixed_receivers, random_phase), gates = self._layout
-        if not random_phase and _is_phase_coded(headers):
-            self._refuse("phase coding")
-            return
-        if radar.channels == 1 and iwrf.PROCESSING not in self._metadata and np.ptp(headers["hv_flag"]):
-            self._refuse("alternating H/V transmission without a ts_processing packet")
+        _, mode, gates = self._layout
+        if mode.phase in (Phase.FIXED, Phase.UNSTATED) and self._is_phase_coded(headers):
+            self._interpreter.refuse(UnsupportedError("phase coding is not supported"))
             return
 
         end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
-        raw = _joined(run, _HEADER_BYTES, end).view(scalar).reshape(len(headers), *shape, 2)
-        if fixed_receivers:
-            raw = raw[np.arange(len(headers)), (headers["hv_flag"] == 0).astype(int)][:, None]
-        raw = raw[:, first_channel : first_channel + radar.channels]
+        raw = _joined(run, _HEADER_BYTES, end).view(scalar).reshape(len(headers), *shape, 2)[:, :2]
         saturation_dbm, burst_gates = self._metadata.sigmet_saturation_dbm(), shape[1] - gates.count
         with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
             pulses = self._pulses(headers)
             iq = _decode(raw[:, :, burst_gates:], headers, saturation_dbm)
-            if radar.polarization == "alternating":
-                pulses["sent"] = np.where(headers["hv_flag"], Sent.H, Sent.V)
-            if random_phase and burst_gates:
-                burst = _decode(raw[:, :1, burst_gates - 1 : burst_gates], headers, saturation_dbm)
-                pulses["phase_deg"] = np.angle(PulseBlock(radar, gates, pulses, burst).samples()[:, 0, 0], deg=True)
-            elif random_phase:
-                pulses["phase_deg"] = np.where(
-                    abs(headers["burst_arg"][:, 0]) <= 720, headers["burst_arg"][:, 0], np.nan
-                )
-        yield PulseBlock(radar, gates, pulses, iq, self._metadata.stream)
+            burst_deg = None
+            if mode.phase != Phase.COHERED:
+                burst_deg = _burst_deg(raw[:, :, :burst_gates], headers, saturation_dbm)
+        block = PulseBlock(NO_RADAR, gates, pulses, iq, self._metadata.stream)
+        yield from self._interpreter.push(Run(mode, block, headers["hv_flag"], burst_deg))
 
-    def _refuse(self, name: str) -> None:
-        if not self._live:
-            raise UnsupportedError(f"{name} is not supported")
-        self._findings.note(f"{name} is not supported; passing over such pulses")
+    def _is_phase_coded(self, headers: np.ndarray) -> bool:
+        """Whatever ts_processing says: transmit phases that vary, on pulses that are not yet cohered."""
+        phases_deg = np.append(self._tx_phases_deg, headers["tx_phase_deg"])
+        self._tx_phases_deg = phases_deg[-CODED_PULSES:]
+        return bool((abs(phases_deg) <= 360).all() and np.ptp(phases_deg) > CODED_DEG)
 
-    def _mode(self, header: np.void) -> Mode:
+    def _mode(self, header: np.void) -> Stated:
         radar_id = max(0, int(header["radar_id"]))
         if self._radar_id not in (None, radar_id):
             raise FormatError(f"pulses of a second radar (radar_id {radar_id})")
-        mode = self._metadata.mode(header, self._findings)
+        mode = self._metadata.mode(header, self._findings, self._polarization)
         self._radar_id = radar_id
-        return self._layout[1] if self._layout and self._layout[1] == mode else mode
+        return mode
 
     def _gates(self, header: np.void) -> Gates:
         first_m, spacing_m = (
@@ -161,15 +169,22 @@ class Parser:
         pulses["sweep"], pulses["volume"] = np.maximum(headers["sweep_num"], -1), np.maximum(headers["volume_num"], -1)
         between = (headers["antenna_transition"] == 1) * int(Marker.BETWEEN_SWEEPS)
         pulses["markers"] = np.maximum(headers["event_flags"], 0) & 15 | between
+        if self._metadata.has_own_markers:
+            pulses["markers"] |= (headers["status"] & _OWN_MARKERS).astype(np.uint8)
         pulses["markers"][0] |= int(self._noticed)
         self._noticed = 0
         return pulses
 
 
-def _is_phase_coded(headers: np.ndarray) -> bool:
-    """Whatever ts_processing says: transmit phases that vary, on pulses that are not yet cohered."""
-    phases_deg = headers["tx_phase_deg"]
-    return bool(headers["phase_cohered"][0] != 1 and (abs(phases_deg) <= 360).all() and np.ptp(phases_deg) > 1)
+def _burst_deg(raw: np.ndarray, headers: np.ndarray, saturation_dbm: float) -> np.ndarray:
+    """(pulse, channel): the phase of the last burst gate in `raw`; without one, the first channel's burst_arg."""
+    if not raw.shape[2]:
+        stated_deg = headers["burst_arg"][:, :1]
+        return np.where(abs(stated_deg) <= MAX_PHASE_DEG, stated_deg, np.nan).repeat(raw.shape[1], axis=1)
+    burst = _decode(raw[:, :, -1:], headers, saturation_dbm)[:, :, 0]
+    if burst.dtype == np.int16:
+        burst = (burst[..., 0] + 1j * burst[..., 1]) * headers["scale"][:, None]
+    return np.angle(burst, deg=True)
 
 
 def _by_shape(pulses: Packet) -> Iterator[tuple[object, Packet]]:
