@@ -7,11 +7,13 @@ import pytest
 
 import pulsewise
 from consumers.archive.cfradial import read_sweep
+from pipeline.model.pulses import Marker
 from pipeline.settings.load import load_settings
 
 STORED = Path(__file__).parent / "stored"
 OPENERS = {
     "recording-1.iwrf_ts": lambda path: pulsewise.process(path)["sweep_0"],
+    "recording-2.iwrf_ts": lambda path: pulsewise.process(path)["sweep_0"],
     "cfradial-1.nc": read_sweep,
     "odim-1.h5": lambda path: pulsewise.assess(path)["sweep_0"],
 }
@@ -23,6 +25,14 @@ def test_stored_data_still_open(name):
     for field, expected in {"VRADH": 5, "ZDR": 20 * np.log10(2), "PHIDP": 9}.items():
         values = np.asarray(sweep[field])
         np.testing.assert_allclose(values[np.isfinite(values)], np.full(24, expected), atol=0.01)
+
+
+def test_a_recording_of_version_2_keeps_its_rays_and_platform():
+    blocks = list(pulsewise.read_pulses(STORED / "recording-2.iwrf_ts"))
+    markers = np.concatenate([block.pulses["markers"] for block in blocks])
+    assert np.flatnonzero(markers & int(Marker.RAY_START)).tolist() == [0, 20, 40]
+    assert np.flatnonzero(markers & int(Marker.RAY_END)).tolist() == [19, 39, 59]
+    assert blocks[0].radar.platform == "ship"
 
 
 def test_stored_settings_still_load():

@@ -39,6 +39,23 @@ def test_replaying_a_recording_gives_the_same_moments(tmp_path, radar, integers)
     assert [s.info for s in replayed] == [s.info for s in sweeps_of(blocks)]
 
 
+def test_rows_unnumbered_pulses_and_the_platform_are_kept(tmp_path):
+    ship = RADAR.model_copy(update={"platform": "ship"})
+    markers = np.full(30, Marker.UNNUMBERED)
+    markers[0], markers[-1] = Marker.UNNUMBERED | Marker.RAY_START, Marker.UNNUMBERED | Marker.RAY_END
+    rows = [block(IQ[n : n + 30], radar=ship, azimuth=n / 300, first=n, markers=markers) for n in range(0, 600, 30)]
+    for row in rows:
+        row.pulses["sequence"] = np.arange(30)
+    (path,) = recorded(tmp_path, rows)
+    replayed = list(PulseFiles([path]))
+    assert np.concatenate([b.pulses["markers"] for b in replayed]).tolist() == markers.tolist() * 20
+    assert_same_sweeps(sweeps_of(replayed), sweeps_of(rows))
+    assert len(sweeps_of(replayed)[0].rays) == 20
+
+    path.write_bytes(path.read_bytes().replace(b"<pulsewise>", b"<elsewhere>"))  # `status` is then the site's own
+    assert {(b.radar.platform, b.pulses["markers"].max()) for b in PulseFiles([path])} == {("ship", 0)}
+
+
 def test_the_standard_packets_alone_carry_the_calibration(tmp_path):
     (path,) = recorded(tmp_path, [block(IQ)])
     path.write_bytes(path.read_bytes().replace(b"<pulsewise>", b"<elsewhere>"))
