@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from consumers.archive import chunks
+from consumers.archive.odim_rows import UNSCANNED, ray_of_each_row
 from consumers.archive.storage import partial_path, put_in_place, safe_name, time_stamp
 from pipeline import __version__
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
@@ -15,7 +16,7 @@ from pipeline.model.rays import Sweep, SweepInfo, utc
 
 NODATA = -9999.0  # where the antenna did not look; "no echo" is NaN, which no reader can take for a value
 _NO_FLAGS = 65535
-_FINEST_DEG = 0.05
+_INSIDE_ROW = 0.49  # rows from the centre, within which a stated angle stays; no two rows then state the same
 
 
 class OdimVolume:
@@ -79,27 +80,19 @@ def _write_root(file: h5py.File, info: SweepInfo) -> None:
     )
 
 
-def _circle(azimuth_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Angles clockwise from north, the ray at each or -1, and their spacing.
-
-    Gaps are filled with empty rays, because many readers spread the rows evenly over the circle.
-    """
-    order = np.argsort(azimuth_deg, kind="stable")
-    have = azimuth_deg[order]
-    steps = np.diff(have, append=have[0] + 360)
-    spacing_deg = max(float(np.median(steps[:-1] if len(steps) > 1 else 1)), _FINEST_DEG)
-    spacing_deg = 360 / round(360 / spacing_deg)
-    missing = np.maximum(np.rint(steps / spacing_deg).astype(int) - 1, 0) * (steps > 1.9 * spacing_deg)
-    fill = [a + step * np.arange(1, n + 1) / (n + 1) for a, step, n in zip(have, steps, missing, strict=True) if n]
-    angles = np.concatenate([have, *fill]) % 360
-    rows = np.concatenate([order, np.full(missing.sum(), -1)])
-    return np.sort(angles), rows[np.argsort(angles, kind="stable")], spacing_deg
+def _angles_deg(azimuth_deg: np.ndarray, scanned: np.ndarray) -> np.ndarray:
+    """Where each row's ray points, held within the row; the centre of a row that has none."""
+    row_deg = 360 / len(scanned)
+    centres_deg = (np.arange(len(scanned)) + 0.5) * row_deg
+    off_deg = np.where(scanned, (azimuth_deg - centres_deg + 180) % 360 - 180, 0)
+    return centres_deg + np.clip(off_deg, -_INSIDE_ROW * row_deg, _INSIDE_ROW * row_deg)
 
 
 def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
     info, gates = sweep.info, sweep.info.gates
-    angles, rows, spacing_deg = _circle(sweep.rays["azimuth_deg"].astype(float) % 360)
-    rays, scanned = sweep.rays[rows], rows >= 0
+    rows = ray_of_each_row(sweep)
+    rays, scanned = sweep.rays[rows], rows != UNSCANNED
+    angles, spacing_deg = _angles_deg(rays["azimuth_deg"], scanned), 360 / len(rows)
     times_ns = sweep.rays["time_ns"]
     _set(group, "what", product="SCAN", **_when(info.start_ns, "start"), **_when(times_ns.max() + 10**9 - 1, "end"))
     _set(
@@ -110,7 +103,7 @@ def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
         nrays=len(rows),
         rscale=gates.spacing_m,
         rstart=(gates.first_m - gates.spacing_m / 2) / 1000,
-        a1gate=int(np.flatnonzero(rows == times_ns.argmin())[0]),
+        a1gate=int(np.flatnonzero(scanned)[rays["time_ns"][scanned].argmin()]),
     )
     nyquist_m_s = float(np.nan_to_num(sweep.rays["nyquist_m_s"]).max())
     _set(
