@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from consumers.archive.cfradial import PER_RAY, field_attributes, iso_time, prt_mode, sweep_mode
+from consumers.archive.cfradial import field_attributes, iso_time, prt_mode, ray_variables, sweep_mode
+from consumers.platform import is_mobile, platform_is_mobile, platform_type, warn_of_motion
 from pipeline import __version__
 from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.rays import Sweep
@@ -19,7 +20,7 @@ def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
     root = xr.Dataset(
         {
             "volume_number": sweeps[0].info.volume,
-            "platform_type": "fixed",
+            "platform_type": platform_type(radar),
             "instrument_type": "radar",
             "time_coverage_start": iso_time(min(sweep.info.start_ns for sweep in sweeps)),
             "time_coverage_end": iso_time(max(sweep.rays["time_ns"].max() for sweep in sweeps)),
@@ -27,8 +28,15 @@ def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
             "sweep_fixed_angle": ("sweep", [sweep.info.fixed_angle_deg for sweep in sweeps]),
         },
         {key: np.nan if value is None else value for key, value in site.items()},
-        {"Conventions": "Cf/Radial", "instrument_name": radar.name or "unknown", "history": f"Pulsewise {__version__}"},
+        {
+            "Conventions": "Cf/Radial",
+            "instrument_name": radar.name or "unknown",
+            "history": f"Pulsewise {__version__}",
+            "platform_is_mobile": platform_is_mobile(radar),
+        },
     )
+    if is_mobile(radar):
+        warn_of_motion(radar)
     groups = {name: _dataset(sweep, number) for number, (name, sweep) in enumerate(zip(names, sweeps, strict=True))}
     if radar.beam_width_deg:
         groups["radar_parameters"] = xr.Dataset({f"radar_beam_width_{plane}": radar.beam_width_deg for plane in "hv"})
@@ -40,8 +48,8 @@ def _dataset(sweep: Sweep, number: int) -> xr.Dataset:
     variables: dict[str, Any] = {
         name: ((dimension, "range"), sweep[name], field_attributes(name)) for name in [*sweep.fields, FLAGS_FIELD]
     }
-    for column, (name, units, long_name) in PER_RAY.items():
-        variables[name] = (dimension, sweep.rays[column], {"units": units, "long_name": long_name})
+    for name, (values, attributes) in ray_variables(sweep).items():
+        variables[name] = (dimension, values, attributes)
     variables |= {
         "sweep_mode": sweep_mode(sweep),
         "sweep_number": number,

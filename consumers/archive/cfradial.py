@@ -1,8 +1,10 @@
 """One sweep as a CfRadial 1.4 file, and back."""
 
+import errno
 import json
+import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import netCDF4
@@ -11,6 +13,7 @@ from pydantic import ValidationError
 
 from consumers.archive import chunks
 from consumers.archive.storage import safe_name, time_stamp
+from consumers.platform import platform_is_mobile, platform_type
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
@@ -19,6 +22,8 @@ from pipeline.model.rays import RAY, Neighbour, Sweep, SweepInfo, utc
 
 FORMAT_VERSION = 1
 FILL = np.float32(-9999)
+VERTICAL_DEG = 1.0  # a beam this near the zenith points vertically
+SECTOR_GAP_DEG = 31.0  # wider than the widest ray
 _TEXT_LENGTH = 32
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 # RAY column: variable, units, long name.
@@ -32,6 +37,7 @@ PER_RAY = {
     "noise_h_dbm": ("noise_power_h", "dBm", "noise power subtracted from H"),
     "noise_v_dbm": ("noise_power_v", "dBm", "noise power subtracted from V"),
 }
+_OF_INSTRUMENT = ("n_samples", "prt", "prt_ratio", "nyquist_velocity")
 
 
 def file_name(info: SweepInfo) -> str:
@@ -42,7 +48,7 @@ def file_name(info: SweepInfo) -> str:
 def write_sweep(sweep: Sweep, path: Path) -> None:
     """The same sweep gives the same bytes: nothing in the file tells when it was written."""
     info = sweep.info
-    with netCDF4.Dataset(path, "w", format="NETCDF4") as file:
+    with _open(path, "w") as file:
         file.setncatts(_global_attributes(sweep))
         sizes = {"time": len(sweep.rays), "range": info.gates.count, "sweep": 1, "string_length": _TEXT_LENGTH}
         for name, size in sizes.items():
@@ -68,7 +74,7 @@ def field_attributes(name: str) -> dict[str, Any]:
 
 def is_own_sweep(path: Path) -> bool:
     try:
-        with netCDF4.Dataset(path.absolute()) as file:
+        with _open(path) as file:
             return "pulsewise_sweep" in file.ncattrs()
     except (OSError, RuntimeError):
         return False
@@ -77,7 +83,7 @@ def is_own_sweep(path: Path) -> bool:
 def read_sweep(path: Path) -> Sweep:
     """A file that `write_sweep` made."""
     try:
-        with netCDF4.Dataset(path.absolute()) as file:
+        with _open(path) as file:
             if file.pulsewise_format > FORMAT_VERSION:
                 raise PulsewiseError(f"{path}: written by a later Pulsewise; upgrade to read it")
             return _read(file)
@@ -88,14 +94,42 @@ def read_sweep(path: Path) -> Sweep:
 def sweep_mode(sweep: Sweep) -> str:
     if sweep.info.mode == "rhi":
         return "rhi"
+    if abs(sweep.info.fixed_angle_deg - 90) < VERTICAL_DEG:  # whether or not the antenna turns
+        return "vertical_pointing"
     if sweep.info.mode == "still":
-        return "vertical_pointing" if abs(sweep.info.fixed_angle_deg - 90) < 1 else "pointing"
+        return "pointing"
     azimuth_deg = np.sort(sweep.rays["azimuth_deg"] % 360)
-    return "azimuth_surveillance" if np.diff(azimuth_deg, append=azimuth_deg[0] + 360).max() < 31 else "sector"
+    widest_gap_deg = np.diff(azimuth_deg, append=azimuth_deg[0] + 360).max()
+    return "azimuth_surveillance" if widest_gap_deg < SECTOR_GAP_DEG else "sector"
+
+
+def ray_variables(sweep: Sweep) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
+    """Values and attributes by name. With two periods, `prt` is the short one and `prt / prt_ratio` the long one."""
+    variables = {
+        name: (sweep.rays[column], {"units": units, "long_name": long_name})
+        for column, (name, units, long_name) in PER_RAY.items()
+    }
+    if sweep.info.two_prts_s:
+        short_s, long_s = sweep.info.two_prts_s
+        each_ray = np.ones(len(sweep.rays), np.float32)
+        mean_s, attributes = variables["prt"]
+        variables["prt"] = (short_s * each_ray, attributes)
+        variables["prt_ratio"] = (short_s / long_s * each_ray, {"units": "1", "long_name": "ratio of prt to prt2"})
+        variables["prt_mean"] = (mean_s, {"units": "seconds", "long_name": "mean period of the pulses in the ray"})
+    return variables
 
 
 def prt_mode(radar: Radar) -> str:
     return radar.prt_scheme if radar.prt_scheme in ("staggered", "dual") else "fixed"
+
+
+def _open(path: Path, mode: Literal["r", "w"] = "r") -> netCDF4.Dataset:
+    """netCDF4 wants a name that it can encode. In Latin-1 every byte is a character, so any name passes unchanged."""
+    name = os.fsencode(path.absolute()).decode("latin-1")
+    try:
+        return netCDF4.Dataset(name, mode, format="NETCDF4", encoding="latin-1")
+    except UnicodeDecodeError:  # raised in place of its own error, while it puts the name into that
+        raise OSError(errno.EIO, "netCDF cannot open it") from None
 
 
 def _read(file: netCDF4.Dataset) -> Sweep:
@@ -104,6 +138,8 @@ def _read(file: netCDF4.Dataset) -> Sweep:
     rays["time_ns"] = info.start_ns // 10**9 * 10**9 + np.rint(np.asarray(file["time"][:]) * 1e9).astype(np.int64)
     for column, (name, _, _) in PER_RAY.items():
         rays[column] = file[name][:]
+    if "prt_mean" in file.variables:
+        rays["prt_s"] = file["prt_mean"][:]
     names = [name for name in file.field_names.split(",") if name != FLAGS_FIELD]
     fields = {name: np.ma.filled(file[name][:], np.nan) for name in names}
     neighbours = tuple(Neighbour(**entry) for entry in json.loads(file.pulsewise_neighbours))
@@ -127,7 +163,7 @@ def _global_attributes(sweep: Sweep) -> dict[str, Any]:
         "history": f"made by Pulsewise {__version__}",
         "comment": f"Neighbouring sweeps used for the NBF fields: {used or 'none'}",
         "instrument_name": (info.radar.name or "unknown").replace("\0", ""),
-        "platform_is_mobile": "false",
+        "platform_is_mobile": platform_is_mobile(info.radar),
         "field_names": ",".join([*sweep.fields, FLAGS_FIELD]),
         "pulsewise_version": __version__,
         "pulsewise_format": np.int32(FORMAT_VERSION),
@@ -153,9 +189,8 @@ def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
         meters_to_center_of_first_gate=info.gates.first_m,
         meters_between_gates=info.gates.spacing_m,
     )
-    for column, (name, units, long_name) in PER_RAY.items():
-        group = _INSTRUMENT if name in ("n_samples", "prt", "nyquist_velocity") else {}
-        _put(file, name, sweep.rays[column], "time", units=units, long_name=long_name, **group)
+    for name, (values, attributes) in ray_variables(sweep).items():
+        _put(file, name, values, "time", **attributes, **(_INSTRUMENT if name in _OF_INSTRUMENT else {}))
     _put(file, "time_coverage_start", _text(iso_time(info.start_ns)), "string_length")
     _put(file, "time_coverage_end", _text(iso_time(times_ns.max())), "string_length")
     _put(file, "volume_number", np.int32(info.volume))
@@ -175,6 +210,7 @@ def _write_instrument(file: netCDF4.Dataset, sweep: Sweep) -> None:
     }
     for name, (value, units) in position.items():
         _put(file, name, np.float64(np.nan if value is None else value), units=units, standard_name=name)
+    _put(file, "platform_type", _text(platform_type(radar)), "string_length")
     polarization = {"h": "horizontal", "v": "vertical", "hv": "hv_sim", "alternating": "hv_alt"}[radar.polarization]
     _put(file, "polarization_mode", _text(polarization)[None], "sweep", "string_length", **_INSTRUMENT)
     _put(file, "prt_mode", _text(prt_mode(radar))[None], "sweep", "string_length", **_INSTRUMENT)

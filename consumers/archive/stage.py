@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from consumers.archive import cfradial
 from consumers.archive.retention import Retention
 from consumers.archive.storage import PARTIAL_SUFFIX, prepare_folder, remove, store
+from consumers.platform import is_mobile, warn_of_motion
 from pipeline.model.rays import End, Message, Sweep
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Archiving
@@ -37,6 +38,7 @@ class Archive:
         self._volume: OdimVolume | None = None
         self._retention = Retention(folder, ("cfrad.*.nc", "odim.*.h5"), b"pulsewise_format")
         self._next_trim_s = 0.0
+        self._warned_of_motion = False
         for partial in (path for kind in ("cfrad", "odim") for path in folder.glob(f".{kind}.*{PARTIAL_SUFFIX}")):
             with suppress(OSError):
                 if time.time() - partial.stat().st_mtime > ABANDONED_S:
@@ -47,6 +49,9 @@ class Archive:
             return self.flush()
         if not isinstance(message, Sweep):
             return []
+        if is_mobile(message.info.radar) and not self._warned_of_motion:
+            self._warned_of_motion = True
+            warn_of_motion(message.info.radar)
         if self._settings.format == "odim" and message.info.mode == "ppi":  # a polar volume has no place for others
             return self._add_to_volume(message)
         path = self._folder / cfradial.file_name(message.info)

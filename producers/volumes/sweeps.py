@@ -48,6 +48,7 @@ def radar_of(tree: xr.DataTree, settings: Settings, findings: Findings) -> Radar
         beam_deg = WSR_88D_BEAM_DEG
         findings.note(f"the beam width is taken as a WSR-88D's, {beam_deg}°; radar.beam_width_deg overrides it")
     frequency_hz = _number(root.get("frequency"))
+    platform = as_text(root["platform_type"].values) if "platform_type" in root else None
     radar = findings.radar(
         name=None if name in ("", "None", "unknown") else name,
         latitude_deg=_number(root.get("latitude")),
@@ -55,6 +56,7 @@ def radar_of(tree: xr.DataTree, settings: Settings, findings: Findings) -> Radar
         altitude_m=_number(root.get("altitude")),
         wavelength_m=LIGHT_SPEED_M_S / frequency_hz if frequency_hz else None,
         beam_width_deg=beam_deg,
+        platform=platform if platform in ("vehicle", "ship") else None,
     )
     return radar.overridden(settings.radar)
 
@@ -78,8 +80,10 @@ def to_sweeps(tree: xr.DataTree, settings: Settings, findings: Findings) -> dict
         if not moments:
             continue
         rays = _rays(data)
+        scheme, two_prts_s = _two_prts(data)
         info = SweepInfo(
-            radar=radar,
+            radar=radar.model_copy(update={"prt_scheme": scheme}) if scheme else radar,
+            two_prts_s=two_prts_s,
             gates=_gates(data["range"].values.astype(float)),
             mode=_mode(data),
             fixed_angle_deg=fixed_angle_deg(data),
@@ -123,9 +127,21 @@ def _rays(sweep: xr.Dataset) -> np.ndarray:
         rays[column] = np.where(np.isfinite(rays[column]), rays[column], fixed_angle_deg(sweep))
     for column, name in _PER_RAY.items():
         rays[column] = sweep[name].values.astype(float) if name in sweep and sweep[name].ndim < 2 else np.nan
+    if "prt_mean" in sweep:
+        rays["prt_s"] = sweep["prt_mean"].values
     if "n_samples" in sweep:
         rays["pulses"] = np.nan_to_num(sweep["n_samples"].values.astype(float))
     return rays
+
+
+def _two_prts(sweep: xr.Dataset) -> tuple[str | None, tuple[float, float] | None]:
+    """The scheme and its two periods, of a sweep that Pulsewise made. Other writers differ in what the ratio means."""
+    if not {"prt_mean", "prt_ratio", "prt_mode"} <= sweep.keys():
+        return None, None
+    scheme, short_s, ratio = as_text(sweep["prt_mode"].values), _number(sweep["prt"]), _number(sweep["prt_ratio"])
+    if scheme not in ("staggered", "dual") or not short_s or not ratio:
+        return None, None
+    return scheme, (short_s, short_s / ratio)
 
 
 def _gates(range_m: np.ndarray) -> Gates:

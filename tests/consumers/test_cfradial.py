@@ -6,12 +6,14 @@ import pyart
 import pytest
 import xradar
 
-from consumers.archive.cfradial import read_sweep
+import pulsewise
+from consumers.archive.cfradial import read_sweep, sweep_mode
 from consumers.archive.stage import Archive
+from consumers.datatree import to_datatree
 from consumers.quicklook import save_quicklook
 from pipeline import __version__
 from pipeline.model.radar import Radar
-from tests.support.signals import RADAR, block, configured, sweeps_of, turning, white
+from tests.support.signals import RADAR, START_NS, block, configured, sweeps_of, turning, white
 
 SITED = RADAR.model_copy(update={"latitude_deg": 47.0, "longitude_deg": 8.0, "altitude_m": 500.0})
 SCANS = {
@@ -85,3 +87,34 @@ def test_a_radar_name_stays_text(tmp_path):
     assert read_sweep(path).info.radar.name == name
     save_quicklook(sweep, tmp_path / "p.png", ["DBZH"])
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("scheme", ["staggered", "dual"])
+def test_both_periods_are_stated_and_survive_assessment(tmp_path, scheme):
+    prts_s = np.resize([1e-3, 1.5e-3] if scheme == "staggered" else np.repeat([1e-3, 1.5e-3], 20), 200)
+    times_ns = START_NS + np.rint(np.cumsum(prts_s) * 1e9)
+    pulses = block(azimuth=turning(10, 20), prt_s=prts_s, time_ns=times_ns)
+    (sweep,) = sweeps_of([pulses], {"radar.prt_scheme": scheme})
+    (path,) = archived(tmp_path, sweep)
+    for tree in (to_datatree([sweep]), xradar.io.open_cfradial1_datatree(path), pulsewise.assess(path)):
+        assert str(tree["sweep_0"]["prt_mode"].values.astype(str)) == scheme
+        np.testing.assert_allclose(tree["sweep_0"]["prt"], 1e-3, rtol=1e-5)
+        np.testing.assert_allclose(tree["sweep_0"]["prt_ratio"], 2 / 3, rtol=1e-5)
+    np.testing.assert_array_equal(read_sweep(path).rays["prt_s"], sweep.rays["prt_s"])
+
+
+@pytest.mark.parametrize(("platform", "stated", "mobile"), [(None, "fixed", "false"), ("ship", "ship", "true")])
+def test_a_moving_platform_is_marked_with_one_warning(tmp_path, caplog, platform, stated, mobile):
+    sweep = make_sweep(radar=SITED.model_copy(update={"platform": platform}))
+    path, _ = archived(tmp_path, sweep, sweep)
+    assert caplog.text.count("motion is not corrected") == (mobile == "true")
+    assert pyart.io.read_cfradial(str(path)).metadata["platform_type"] == stated
+    for tree in (to_datatree([sweep]), xradar.io.open_cfradial1_datatree(path), pulsewise.assess(path)):
+        assert (str(tree["platform_type"].values.astype(str)), tree.attrs["platform_is_mobile"]) == (stated, mobile)
+
+
+@pytest.mark.parametrize(
+    ("elevation", "mode"), [(90, "vertical_pointing"), (89.5, "vertical_pointing"), (85, "sector")]
+)
+def test_a_turning_birdbath_points_vertically(elevation, mode):
+    assert sweep_mode(sweeps_of([block(azimuth=turning(0, 20), elevation=elevation)])[0]) == mode
