@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, Self
 
-from pipeline.model.pulses import PulseBlock
+import numpy as np
+
+from pipeline.model.pulses import Marker, PulseBlock
 from pipeline.model.rays import End, Ray, Sweep
 from pipeline.settings.load import updated
 from pipeline.settings.schema import Transport
@@ -17,6 +19,18 @@ from pulsewise.api.arguments import SettingsLike, as_settings
 
 def _transport(topic: str, address: str | None, settings: SettingsLike) -> Transport:
     return updated(as_settings(settings), {f"transport.{topic}": address} if address else {}, "address").transport
+
+
+def _numbered(pulses: np.ndarray, next_sequence: int) -> np.ndarray:
+    unnumbered = np.flatnonzero(pulses["markers"] & int(Marker.UNNUMBERED))
+    if not len(unnumbered):
+        return pulses
+    pulses = pulses.copy()
+    pulses["markers"][unnumbered] -= int(Marker.UNNUMBERED)
+    numbers = pulses["sequence"]
+    for n in unnumbered.tolist():
+        numbers[n] = numbers[n - 1] + 1 if n else next_sequence
+    return pulses
 
 
 class Publisher:
@@ -37,11 +51,17 @@ class Publisher:
         self._socket = publisher.Publisher("pulses", _transport("pulses", address, settings), waiting=self._check)
         self._lossless, self._timeout_s = lossless, timeout_s
         self._stream, self._called_s = secrets.randbits(48), 0.0
+        self._next_sequence = 0
 
     def send(self, block: PulseBlock) -> None:
-        """The block's arrays are not copied, so leave them unchanged."""
+        """The block's arrays are not copied, so leave them unchanged.
+
+        Pulses without numbers are numbered on from the last that was sent, so that any that are shed can be counted.
+        """
         self._called_s = time.monotonic()
-        self._socket.send(replace(block, stream=self._stream + block.stream), lossless=self._lossless)
+        pulses = _numbered(block.pulses, self._next_sequence)
+        self._socket.send(replace(block, pulses=pulses, stream=self._stream + block.stream), lossless=self._lossless)
+        self._next_sequence = pulses["sequence"].item(-1) + 1
 
     def close(self) -> None:
         self._called_s = time.monotonic()

@@ -8,8 +8,10 @@ import xarray as xr
 import xradar
 
 import pulsewise
+from pipeline.model.pulses import Marker
+from pipeline.transport.subscriber import Subscriber
 from tests.support.processes import wait_until
-from tests.support.signals import RADAR, block, turning
+from tests.support.signals import RADAR, block, configured, turning
 
 EXAMPLES = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/python.md").read_text(), re.DOTALL)
 
@@ -82,3 +84,53 @@ def test_mistakes_raise_clear_errors(cli, tmp_path):
         pulsewise.Publisher(cli.addresses["transport.pulses"], lossless=True, timeout_s=0.1) as p,
     ):
         p.send(block())
+
+
+def tone_block(n, *, channels=1, radar=RADAR, **more):
+    """Pulses `n` of an echo that moves away at 5 m/s. V is half of H, and 40° ahead of it."""
+    h = np.exp(-4j * np.pi * 5 * n * 1e-3 / 0.1)[:, None] * np.ones(4)
+    v = h / 2 * np.exp(1j * np.radians(40))
+    samples = (h, v) if channels == 2 else (np.where(n[:, None] % 2, h, v),)
+    geometry = {"elevation_deg": 0.5, "prt_s": 1e-3, "first_gate_m": 500, "gate_spacing_m": 250}
+    return pulsewise.pulse_block(
+        *samples, radar=radar, time_s=1.7e9 + n[0] * 1e-3, azimuth_deg=(n + 0.5) / 40, **geometry, **more
+    )
+
+
+def test_blocks_without_numbers_follow_one_another():
+    tree = pulsewise.process(tone_block(n, channels=2) for n in np.split(np.arange(200), 50))
+    assert tree["sweep_0"]["n_samples"].values.tolist() == [40] * 5
+    np.testing.assert_allclose(tree["sweep_0"]["VRADH"], 5, atol=0.01)
+    assert not tone_block(np.arange(4), first_sequence=0).pulses["markers"].any()
+
+
+def test_a_publisher_numbers_them_on(sockets):
+    unnumbered, numbered = tone_block(np.arange(3)), tone_block(np.arange(2), first_sequence=50)
+    with pulsewise.Publisher(settings=sockets, lossless=True, timeout_s=20) as publisher:
+        with Subscriber("pulses", configured(sockets).transport, name="test") as subscriber:
+            received = []
+            for sent in (unnumbered, unnumbered, numbered, unnumbered):
+                publisher.send(sent)
+                received.append(wait_until(lambda: subscriber.receive(0.1)).message.pulses)
+        publisher._lossless = False  # nobody is left to confirm the end
+    pulses = np.concatenate(received)
+    assert pulses["sequence"].tolist() == [0, 1, 2, 3, 4, 5, 50, 51, 52, 53, 54]
+    assert not pulses["markers"].any()
+    assert (unnumbered.pulses["markers"] == Marker.UNNUMBERED).all()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("sent", [["V", "H"] * 100, np.array(["v", "h"] * 100), np.tile([2, 1], 100), "VH" * 100])
+def test_alternating_pulses_from_arrays(sent, channels):
+    radar = RADAR.model_copy(update={"system_phidp_deg": 30})
+    sweep = pulsewise.process(tone_block(np.arange(200), channels=channels, radar=radar, sent=sent))["sweep_0"]
+    for name, value in {"VRADH": 5, "ZDR": 6.02, "PHIDP": 40}.items():
+        np.testing.assert_allclose(sweep[name], value, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "sent", [[1, 0, 1, 0], np.array([True, False] * 2), "H", ["H", "V"], ["H", "V", "H", "X"], [1] * 4, [None] * 4]
+)
+def test_an_ambiguous_polarisation_is_refused(sent):
+    with pytest.raises(pulsewise.PulsewiseError, match="sent"):
+        tone_block(np.arange(4), sent=sent)
