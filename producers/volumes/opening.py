@@ -41,7 +41,7 @@ def open_volume(path: Path) -> Iterator[xr.DataTree]:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         kind = "compressed"
         try:
-            plain = _unpacked(path, stack)
+            plain = _with_utf8_name(_unpacked(path, stack), stack)
             kind = "HDF5"
             kind = _format_of(plain)
             options = {"optional_groups": True} if kind.startswith("CfRadial") else {}
@@ -75,6 +75,18 @@ def _unpacked(path: Path, stack: ExitStack) -> Path:
             if target.write(chunk) + target.tell() > MAX_UNPACKED_BYTES:
                 raise FormatError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
     return plain
+
+
+def _with_utf8_name(path: Path, stack: ExitStack) -> Path:
+    """The path, or a link to it: netCDF opens no file whose full name is not UTF-8."""
+    try:
+        str(path.absolute()).encode()
+    except UnicodeEncodeError:
+        path.stat()  # so that a missing file is reported under its own name
+        link = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "volume"
+        link.symlink_to(path.absolute())
+        return link
+    return path
 
 
 def _format_of(path: Path) -> str:

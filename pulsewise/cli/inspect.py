@@ -1,5 +1,6 @@
 """`info`, `plot` and `config`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,8 @@ import typer
 
 from pipeline.errors import UsageError, printable
 from pulsewise.cli.options import Config, Set, print_path, settings_from, store_picture
+
+log = logging.getLogger(__name__)
 
 File = Annotated[Path, typer.Argument(help="A file of pulses or of moments.")]
 
@@ -62,4 +65,8 @@ def config(
 
     if file and config:
         raise UsageError("give the settings file once: as the argument, or with --config")
-    print(to_toml(settings_from(file or config, set_)), end="")
+    text = to_toml(settings_from(file or config, set_))
+    escaped = text.encode(errors="backslashreplace").decode()
+    if escaped != text:
+        log.warning("a settings file cannot hold a name that is not UTF-8; give it with --set or in the environment")
+    print(escaped, end="")
