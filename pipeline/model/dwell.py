@@ -67,6 +67,7 @@ class Dwell:
     states_sweeps: bool
     incomplete: bool = False  # pulses were lost right after it, or it spans under half a ray
     usable: bool = True
+    turns: bool = False  # it ends because the antenna turned back, stopped or left its fixed angle
     rests: bool = False  # one position of a beam that hops, or one marked row; it shares nothing with its neighbours
     ragged: bool = False  # its pieces differ in their number of gates
 

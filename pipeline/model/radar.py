@@ -68,6 +68,10 @@ class Radar(Calibration, Site):
     def is_polarimetric(self) -> bool:
         return self.polarization in ("hv", "alternating")
 
+    @property
+    def moves(self) -> bool:
+        return self.platform not in (None, "fixed")
+
     def overridden(self, *layers: Record) -> "Radar":
         """A copy in which whatever the layers state wins."""
         stated = {key: value for layer in layers for key, value in layer if value is not None}

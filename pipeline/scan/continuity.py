@@ -171,13 +171,20 @@ def _follow(pulse: np.void, last: np.void, clock: np.void, prt_interval: int) ->
     edge = NO_EDGE
     if elapsed_s > VOLUME_GAP_S or stamped_s < -GAP_S:
         edge = VOLUME
-    elif elapsed_s > SWEEP_GAP_S or pulse["scan"] != last["scan"]:
+    elif elapsed_s > SWEEP_GAP_S or _is_other_scan(pulse, last):
         edge = SWEEP
     elif elapsed_s > GAP_S or (renumbered and (is_late or elapsed_s <= 0)):
         edge = GAP
     elif step > 1 or is_late:
         edge = NO_PAIR
     return edge, step, prt_s
+
+
+@inline
+def _is_other_scan(pulse: np.void, last: np.void) -> bool:
+    """A file of a single row cannot tell its kind of scan, and so does not differ from the rows around it."""
+    is_untold_row = pulse["markers"] & _RAY_START != 0 and not (pulse["scan"] and last["scan"])
+    return bool(pulse["scan"] != last["scan"] and not is_untold_row)
 
 
 @inline

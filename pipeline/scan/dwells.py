@@ -178,6 +178,7 @@ class DwellCutter:
         if dwell.axis != STILL:
             self._measure_rate(outline)
             dwell.rate_deg_s = self._rate_deg_s
+        dwell.turns = why == TURN
         dwell.incomplete = outline.lost_after or (cut_short and count < whole_ray / 2)
         if cut_short and count < FEWEST_PULSES:
             dwell.usable = False

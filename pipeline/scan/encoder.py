@@ -98,9 +98,15 @@ def _is_doubtful(track: np.void, reading_deg: float, time_ns: int) -> bool:
     if reading_deg != track["fix_deg"]:
         return _surprise_deg(track, reading_deg, time_ns) > MOVED_DEG
     # No antenna stops dead from full speed, but an encoder can stick.
-    overdue = (time_ns - track["fix_ns"]) * 1e-9 > 2 * track["step_s"]
     at_speed = abs(track["step_deg"]) >= 0.5 * abs(track["rate_deg_s"]) * track["step_s"]
-    return bool(overdue and at_speed and abs(_travel_deg(track, time_ns)) > MOVED_DEG)
+    return bool(at_speed and _is_overdue(track, time_ns))
+
+
+@inline
+def _is_overdue(track: np.void, time_ns: int) -> bool:
+    """Whether a moving antenna would have given a new reading by now."""
+    age_s = (time_ns - track["fix_ns"]) * 1e-9
+    return bool(age_s > 2 * track["step_s"] and abs(_travel_deg(track, time_ns)) > MOVED_DEG)
 
 
 @kernel
@@ -109,7 +115,9 @@ def _find_return(pulses: np.ndarray, axis: int, track: np.void, other: np.void, 
     is_missing = np.isnan(pulses[0]["angle_deg"][axis])
     is_long = track["started"] and (is_missing or abs(track["rate_deg_s"]) >= MOVING_DEG_S)
     one_reading_s = 1.5 * other["step_s"] if _is_stepping(other) else 0.0  # both angles are read together
+    is_stuck = pulses[0]["angle_deg"][axis] == track["fix_deg"]
     away_deg = np.inf if is_missing else _off_track_deg(track, pulses[0]["angle_deg"][axis], pulses[0]["time_ns"])
+    back = _NEVER
     for k in range(1, len(pulses)):
         reading_deg, time_ns = pulses[k]["angle_deg"][axis], pulses[k]["time_ns"]
         waited_s = abs(time_ns - pulses[0]["time_ns"]) * 1e-9
@@ -120,13 +128,22 @@ def _find_return(pulses: np.ndarray, axis: int, track: np.void, other: np.void, 
             continue
         if not track["started"]:
             return k
-        off_deg = _off_track_deg(track, reading_deg, time_ns)
-        allowed_deg = MOVED_DEG + min(abs(track["step_deg"]), MOVED_DEG) + RATE_ERROR * abs(_travel_deg(track, time_ns))
-        came_back = off_deg <= allowed_deg and away_deg > max(2 * off_deg, MOVED_DEG / 2)
-        same_step = reading_deg == track["fix_deg"] != pulses[0]["angle_deg"][axis] and off_deg <= allowed_deg
-        if came_back or same_step:
-            return k if is_missing or SOUND_PER_WILD * k <= track["sound"] else _NEVER
-        if is_missing and k > GLITCH_PULSES:
+        # Soon after, the antenna may as well have stopped or turned. Later, only the track itself is evidence.
+        is_soon = (k <= GLITCH_PULSES or not is_long) and not is_stuck
+        off_deg = _surprise_deg(track, reading_deg, time_ns) if is_soon else _off_track_deg(track, reading_deg, time_ns)
+        allowed_deg = MOVED_DEG + min(abs(track["step_deg"]), MOVED_DEG)
+        allowed_deg += 0.0 if is_soon else RATE_ERROR * abs(_travel_deg(track, time_ns))
+        if off_deg > allowed_deg:
+            back = _NEVER
+        elif not back and away_deg - off_deg > max(off_deg, MOVED_DEG / 2 + 2 * min(abs(track["step_deg"]), HOP_DEG)):
+            # It leapt back. An antenna that merely crosses the track comes no faster than two steps at a time.
+            back = k
+        # Among many readings a wild one may fall on the track by chance, so a late one needs the next to agree.
+        if back and (
+            is_soon or abs(track["rate_deg_s"]) < MOVING_DEG_S or reading_deg != pulses[back]["angle_deg"][axis]
+        ):
+            return back if is_missing or SOUND_PER_WILD * back <= track["sound"] else _NEVER
+        if is_missing and k > GLITCH_PULSES and not back:
             return _NEVER
         away_deg = off_deg
     return _NEVER if final or pulses[-1]["closes"] else _UNDECIDED
@@ -138,7 +155,7 @@ def _bridge(pulses: np.ndarray, back: int, axis: int, track: np.void) -> bool:
     first = pulses[0]
     if back == _NEVER:
         if first["angle_deg"][axis] == track["fix_deg"]:
-            track["rate_deg_s"] = 0  # it did stop
+            track["rate_deg_s"] = 0  # it did stop, so the search is not made again
         elif np.isnan(first["angle_deg"][axis]) and track["started"] and _ends_within_reach(track, first["time_ns"]):
             first["angle_deg"][axis] = track["fix_deg"]
             return True
@@ -179,6 +196,8 @@ def _take(pulse: np.void, tracks: np.ndarray, counted_rays: bool) -> None:
             if abs(track["step_deg"]) > JUMP_DEG:
                 pulse["opens"] = max(pulse["opens"], GAP)
                 track["sound"] = 0
+        elif _is_overdue(track, time_ns):
+            track["rate_deg_s"] = 0  # it has stopped
         track["held"] += 1
         track["sound"] += 1
         if not counted_rays and _is_stepping(track):
@@ -212,14 +231,10 @@ def _has_hopped(pulse: np.void, tracks: np.ndarray, counted_rays: bool) -> bool:
         least_deg = JUMP_DEG if counted_rays else HOP_DEG
         is_across = pulse["scan"] == (_PPI if axis == ELEVATION else _RHI)
         others_rest = not other["step_deg"] and pulse["angle_deg"][1 - axis] == other["fix_deg"]
-        if is_across and others_rest and track["held"] >= SHORTEST_REST:
+        if is_across and others_rest and track["held"] > GLITCH_PULSES:
             least_deg = SMALL_HOP_DEG
-        if abs(wrap(pulse["angle_deg"][axis] - track["fix_deg"], 360.0)) < least_deg:
-            continue
-        # An antenna that is merely fast, or that moved on while pulses were lost, has not hopped.
-        rested = track["held"] >= SHORTEST_REST and not track["rate_deg_s"]
-        left_track = _off_track_deg(track, pulse["angle_deg"][axis], pulse["time_ns"]) >= least_deg
-        if rested or (left_track and track["sound"] >= SHORTEST_REST > abs(track["step_deg"]) / FINE_STEP_DEG):
+        surprise_deg = _surprise_deg(track, pulse["angle_deg"][axis], pulse["time_ns"])
+        if surprise_deg >= least_deg and track["sound"] >= SHORTEST_REST:  # else the antenna may merely be fast
             return True
     return False
 

@@ -6,6 +6,7 @@ import statistics
 from pipeline.model.dwell import AZIMUTH, ELEVATION, Dwell
 
 SWAY_DEVIATIONS = 5  # median deviations. A sine lies within 1.4 of them, and the start of one within 3.4
+USUAL_ROLL_DEG = 0.75  # allowed for on a moving platform, before any sway has been seen
 JITTER_DEG = 0.02
 PLAUSIBLE_DEG = 1.0  # a stated fixed angle that is farther from the antenna is not this sweep's
 PLAUSIBLE_ZERO_DEG = 0.05  # writers that know no fixed angle often leave a zero
@@ -26,6 +27,7 @@ class FixedAngle:
     def holds(self, dwell: Dwell, tolerance_deg: float) -> bool:
         """Whether the dwell is at this angle: within the tolerance, or within the sway that the sweep has shown."""
         offset_deg = math.remainder(dwell.across_deg - self._origin_deg, 360)
+        tolerance_deg = max(tolerance_deg, USUAL_ROLL_DEG) if dwell.radar.moves else tolerance_deg
         if abs(offset_deg - self._total_deg / len(self._offsets_deg)) <= tolerance_deg:
             return True
         median_deg, sway_deg = self._spread()

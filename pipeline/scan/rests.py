@@ -19,7 +19,7 @@ from pipeline.scan.sweeps import overlap_limit_deg
 PATIENT_RAYS = 8  # rays, however long, that are given to show a motion
 MOST_HELD = 128  # bounds the samples that wait
 SAME_POSITION = 0.75  # of the spacing, or of a degree if that is less
-LONE_GLITCH_PULSES = 32  # a shorter rest that no other follows or leads was a wild reading
+FEWEST_HOPPING_PULSES = 48  # fewer than these in all the rests of a run were wild readings
 RATE_FOLLOWING = 0.2
 
 
@@ -82,20 +82,22 @@ class RestGrouper:
 
     def flush(self) -> list[Dwell]:
         done = []
-        if self._sweep is None and len(self.held) == 1 and not _is_row(self.held[0]):
-            done = [self._lone(self.held.pop())]
+        if self._sweep is None and self.held and not _is_scan(self.held):
+            done, self.held = self.held, []
+            self._demote(done)
         while self._sweep is None and self.held:
             done += self._begin(self._axis_of(self.held, final=True))
         done += self._release()
         self._sweep = None
         return done
 
-    def _lone(self, dwell: Dwell) -> Dwell:
-        dwell.rests = False
-        if len(dwell.pulses) < LONE_GLITCH_PULSES:
-            dwell.usable = False
-            self._counts["pulses_skipped", "between_sweeps"] += len(dwell.pulses)
-        return dwell
+    def _demote(self, rays: list[Dwell]) -> None:
+        """A single rest is a ray of a still antenna, and a few short ones are nothing."""
+        for dwell in rays:
+            dwell.rests = False
+            if len(dwell.pulses) < FEWEST_HOPPING_PULSES:
+                dwell.usable = False
+                self._counts["pulses_skipped", "between_sweeps"] += len(dwell.pulses)
 
     def _place(self, dwell: Dwell) -> list[Dwell]:
         sweep = self._sweep
@@ -133,9 +135,11 @@ class RestGrouper:
     def _axis_of(self, rays: list[Dwell], *, final: bool) -> int | None:
         """None while more rays are needed."""
         first, last = rays[0], rays[-1]
-        turn_deg, rise_deg = _apart_deg(first, last)
+        moves_deg = (_apart_deg(first, ray) for ray in rays)
+        turn_deg, rise_deg = next((move for move in moves_deg if max(move) >= MOVED_DEG), _apart_deg(first, last))
         is_long = len(rays) >= PATIENT_RAYS and _time_ns(last) - _time_ns(first) > STILL_NS
-        if max(turn_deg, rise_deg) < MOVED_DEG and not (final or is_long or len(rays) >= MOST_HELD):
+        has_moved = max(turn_deg, rise_deg) >= MOVED_DEG and _is_scan(rays)
+        if not (has_moved or final or is_long or len(rays) >= MOST_HELD):
             return None
         if _is_row(first) and (stated := _stated_axis(first)) is not None:
             return stated
@@ -160,6 +164,10 @@ class RestGrouper:
 
 def _time_ns(dwell: Dwell) -> int:
     return dwell.pulses["time_ns"].item(0)
+
+
+def _is_scan(rays: list[Dwell]) -> bool:
+    return _is_row(rays[0]) or (len(rays) > 1 and sum(len(ray.pulses) for ray in rays) >= FEWEST_HOPPING_PULSES)
 
 
 def _is_row(dwell: Dwell) -> bool:

@@ -14,6 +14,7 @@ from pipeline.settings.schema import Rays
 
 SETTLING_RAYS = 5
 SETTLED_DEG = 0.05  # the most that the fixed angle may drift over those
+SETTLED_AFLOAT_DEG = 0.4  # and on a moving platform
 MOST_ARRIVING_RAYS = 30  # an antenna that has not settled after these never will
 CLIMBING = 0.04  # degrees across per degree along, from which a sweep's first ray is still on its way
 STEEP = 0.15  # and from which such a ray is dropped
@@ -126,10 +127,13 @@ class SweepTracker:
                 self._skip([stray])
 
     def _hold_overlap(self, dwell: Dwell) -> None:
+        if dwell.opens >= GAP and (not self._overlap or _advance_deg(self._overlap[-1], dwell) > 180):
+            self._close(SWEEP)  # the antenna starts over
+            self._await_arrival(dwell)
+            return
         self._overlap.append(dwell)
-        first = self._overlap[0]
-        past_deg = abs(math.remainder(dwell.position_deg - first.position_deg, 360))
-        if self._endless or past_deg > overlap_limit_deg(dwell) or first.opens >= GAP:
+        past_deg = abs(math.remainder(dwell.position_deg - self._overlap[0].position_deg, 360))
+        if self._endless or past_deg > overlap_limit_deg(dwell):
             dwells, self._overlap = self._overlap, []
             self._begin(dwells)
             self._endless = True
@@ -150,16 +154,21 @@ class SweepTracker:
             self._begin_with_strays(_level_tail(self._strays))
 
     def _may_be_arriving(self, dwell: Dwell) -> bool:
-        if dwell.rests or dwell.axis == STILL or stated_deg(dwell, dwell.across_deg) is not None:
-            return False
-        before = self._volume.sweeps[-1:]
+        if dwell.rests or dwell.axis == STILL:
+            return dwell.incomplete and not dwell.rests  # a few pulses show no motion
+        if stated_deg(dwell, dwell.across_deg) is not None:
+            return _is_steep(dwell)
+        if dwell.turns or abs(dwell.pulses[-1]["fixed_angle_deg"]) > 0:  # it states an angle that it has yet to reach
+            return True
+        before = self._volume.sweeps[-1:] if dwell.states_sweeps or dwell.radar.moves else []
         not_yet_left = any(_scanned(dwell, dwell.across_deg).repeats(sweep) for sweep in before)
-        return not_yet_left or abs(dwell.drift_deg) > CLIMBING * max(dwell.span_deg, 1.0)
+        return not_yet_left or _slope(dwell) > CLIMBING
 
     def _begin_if_passed(self) -> None:
         """The strays end here. They were a sweep if the antenna held its angle, as in a row of a narrow raster."""
         steady = _steady_tail(self._strays)
-        if sum(dwell.span_deg for dwell in steady) >= SHORTEST_PASS_DEG:
+        is_level = len(steady) > 1 and not any(_is_steep(dwell) for dwell in steady[:-1])
+        if is_level and sum(dwell.span_deg for dwell in steady) >= SHORTEST_PASS_DEG:
             self._begin_with_strays(steady if self._sweep else _level_tail(self._strays))
 
     def _begin_with_strays(self, tail: list[Dwell]) -> None:
@@ -174,7 +183,7 @@ class SweepTracker:
         scanned = _scanned(first, best_deg(dwells[-1], dwells[-1].across_deg))
         if len(self._volume.sweeps) >= MAX_SWEEPS:
             self._end_volume(by_repeat=False)
-        elif not pulse["states_volumes"] and self._volume.is_over_at(scanned):
+        elif not pulse["states_volumes"] and self._volume.is_over_at(scanned, sways=first.radar.moves):
             self._end_volume(by_repeat=True)
         start_ns, number = int(pulse["time_ns"]), len(self._volume.sweeps)
         if not number:
@@ -246,13 +255,22 @@ def _same_motion(first: Dwell, second: Dwell) -> bool:
     return same_way and first.axis == second.axis and first.rests == second.rests
 
 
+def _slope(dwell: Dwell) -> float:
+    """Degrees across per degree along. Narrow rays count as wider, or jitter would look steep."""
+    return abs(dwell.drift_deg) / max(dwell.span_deg, 1.0)
+
+
+def _is_steep(dwell: Dwell) -> bool:
+    return dwell.turns or _slope(dwell) > STEEP
+
+
 def _steady_tail(dwells: list[Dwell]) -> list[Dwell]:
-    """The last dwells that move alike at one fixed angle. On a moving platform no angle is ever steady."""
+    """The last dwells that move alike at one fixed angle."""
     start = len(dwells)
     while start and _same_motion(dwells[start - 1], dwells[-1]):
         dwell = dwells[start - 1]
         drift_deg = abs(math.remainder(dwell.across_deg - dwells[-1].across_deg, 360))
-        if drift_deg > SETTLED_DEG and dwell.axis != STILL and dwell.radar.platform in (None, "fixed"):
+        if drift_deg > (SETTLED_AFLOAT_DEG if dwell.radar.moves else SETTLED_DEG) and dwell.axis != STILL:
             break
         start -= 1
     return dwells[start:]
@@ -262,7 +280,7 @@ def _level_tail(dwells: list[Dwell]) -> list[Dwell]:
     """The last dwells that move alike and do not climb steeply; at least one."""
     start = len(dwells) - 1
     while start and _same_motion(dwell := dwells[start - 1], dwells[-1]):
-        if abs(dwell.drift_deg) > STEEP * max(dwell.span_deg, 1.0):
+        if _is_steep(dwell):
             break
         start -= 1
     return dwells[start:]

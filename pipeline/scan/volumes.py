@@ -20,13 +20,13 @@ class Scanned:
     longest_prt_s: float
     number: int  # as the pulses state it
 
-    def repeats(self, earlier: "Scanned") -> bool:
+    def repeats(self, earlier: "Scanned", within_deg: float = SAME_ANGLE_DEG) -> bool:
         shortest_s = earlier.shortest_prt_s * (1 - PRT_TOLERANCE)
         longest_s = earlier.longest_prt_s * (1 + PRT_TOLERANCE)
-        return self.is_at(earlier) and shortest_s <= self.shortest_prt_s <= longest_s
+        return self.is_at(earlier, within_deg) and shortest_s <= self.shortest_prt_s <= longest_s
 
-    def is_at(self, other: "Scanned") -> bool:
-        return self.mode == other.mode and abs(self.angle_deg - other.angle_deg) < SAME_ANGLE_DEG
+    def is_at(self, other: "Scanned", within_deg: float = SAME_ANGLE_DEG) -> bool:
+        return self.mode == other.mode and abs(self.angle_deg - other.angle_deg) < within_deg
 
 
 class _Insert(NamedTuple):
@@ -49,14 +49,17 @@ class VolumeTracker:
         self._inserts: list[_Insert] = []
         self._numbers_start_over = False
 
-    def is_over_at(self, sweep: Scanned) -> bool:
+    def is_over_at(self, sweep: Scanned, *, sways: bool) -> bool:
         is_numbered = bool(self.sweeps) and sweep.number != self.sweeps[-1].number
         if is_numbered and any(sweep.number == seen.number for seen in self.sweeps):
             self._numbers_start_over = True
             return not self._expects(sweep)
         if is_numbered and self._numbers_start_over:
             return False
-        return any(sweep.repeats(seen) for seen in self.sweeps) and not self._expects(sweep)
+        within_deg = SAME_ANGLE_DEG
+        if sways and self.sweeps:  # its first rays tell its angle only roughly: half the way that the antenna came
+            within_deg = max(within_deg, abs(sweep.angle_deg - self.sweeps[-1].angle_deg) / 2)
+        return any(sweep.repeats(seen, within_deg) for seen in self.sweeps) and not self._expects(sweep)
 
     def add(self, sweep: Scanned) -> bool:
         """Returns whether this sweep resumes the volume before."""

@@ -71,7 +71,7 @@ def process(
     if pulses.errors or failed:
         raise typer.Exit(1)
     if not written + kept:
-        raise PulsewiseError("the pulses form no ray: they are too few, or have two PRTs and need radar.prt_scheme")
+        raise PulsewiseError("the pulses form no ray: they are too few, have no angles, or keep changing their PRT")
 
 
 def assess(
