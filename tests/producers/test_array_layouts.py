@@ -211,7 +211,7 @@ def test_no_file_is_dropped_as_a_repeat_of_another(tmp_path, later_s):
     assert (tally["pulses",], tally["pulses_skipped", "repeated"], tally["pulses_lost", "gap"]) == (80, 0, 0)
 
 
-@pytest.mark.parametrize("cuts", [(0, 3, 6), range(7)])
+@pytest.mark.parametrize("cuts", [(0, 3, 6), range(7), (0, 1, 5, 6)])
 def test_rows_cut_across_files_are_the_rays_of_one_sweep(tmp_path, cuts):
     samples, azimuth = counts(6, 16, 5), 10 + np.arange(6) / 2
     for start, stop in pairwise(cuts):

@@ -56,11 +56,11 @@ def test_periods_that_cannot_be_unfolded_give_no_velocity(caplog):
 
 
 def test_tsarchive_staggers_and_refuses_batch_mode(tmp_path):
-    for name, source, pulse in (
-        ("a", tone(43, np.where(N % 2, 1.5e-3, 1e-3)), {}),
-        ("b", tone(3), {"iNextPRT": 72_000}),
+    for name, source, mode in (
+        ("a", tone(43, np.where(N % 2, 1.5e-3, 1e-3)), 12),
+        ("b", tone(3), 6),
     ):
-        (tmp_path / name).write_bytes(b"".join(tsarchive_parts(source, info={"iMajorMode": 12}, pulse=pulse)))
+        (tmp_path / name).write_bytes(b"".join(tsarchive_parts(source, info={"iMajorMode": mode})))
     assert_tone(tmp_path / "a", 43, 50, {"input.packing": "high_snr"})
     assert "batch mode" in PulseFiles([tmp_path / "b"]).errors[0]
 

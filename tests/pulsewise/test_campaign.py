@@ -57,6 +57,18 @@ def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, l
     assert (len(serial), counts["pulses",]) == (12, 1920)
 
 
+def test_a_volume_with_a_repeated_low_sweep_is_not_split_between_parts(tmp_path):
+    whole, chosen = scan(labelled=False), configured()
+    whole.pulses["elevation_deg"] = np.resize([0.5, 1.5, 2.5, 0.5, 3.5], 12).repeat(160)
+    files = PulseFiles(write(tmp_path / "in", cut(whole, range(0, len(whole), 160))))
+    with open_pool(1, None) as pool:
+        campaign.process(files.segments, chosen, Tally(pool, Journal(tmp_path, chosen), tmp_path))
+    serial = sweeps_of(files, base={})
+    assert_same_sweeps(stored(tmp_path), serial, tolerance=0)
+    assert [s.neighbours for s in stored(tmp_path)] == [s.neighbours for s in serial]
+    assert all(s.neighbours for s in serial)
+
+
 def test_workers_match_one_pass_survive_a_bad_file_and_resume(cli, tmp_path):
     paths = write(tmp_path / "in", cut(scan(False), range(0, 1920, 250)))
     (tmp_path / "in/foreign").write_text("hello\n" * 99)
