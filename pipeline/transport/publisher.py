@@ -13,7 +13,7 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Message
 from pipeline.settings.schema import Transport
 from pipeline.transport.security import secure_publisher
-from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket
+from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket, native
 from pipeline.transport.wire import Encoder
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Publisher(Socket):
             self._gate = secure_publisher(self._socket, self._keys)
         try:
             _refuse_if_served(self.endpoint)
-            self._socket.bind(self.endpoint.replace("//localhost:", "//127.0.0.1:"))
+            self._socket.bind(native(self.endpoint.replace("//localhost:", "//127.0.0.1:")))
         except (zmq.ZMQError, OSError) as error:
             self.close()
             cause = zmq.strerror(error.errno or 0)

@@ -4,9 +4,10 @@ Our own subscribers give their name as a further subscription. By it a lossless 
 and who will confirm the end of the stream: closing before that could discard what is still on its way.
 """
 
+import os
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import zmq
 
@@ -22,6 +23,11 @@ KERNEL_BUFFER_BYTES = 4 * 2**20
 
 class StoppedError(Exception):
     """A wait was given up because the process is asked to stop."""
+
+
+def native(endpoint: str) -> Any:
+    """As the file system's bytes, so that an ipc:// path need not be UTF-8. pyzmq takes them, despite its types."""
+    return os.fsencode(endpoint)
 
 
 class Socket:

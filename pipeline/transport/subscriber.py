@@ -13,7 +13,7 @@ from pipeline.model.rays import End
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Transport
 from pipeline.transport.security import secure_subscriber
-from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket
+from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket, native
 from pipeline.transport.wire import MAX_FRAME_BYTES, Decoder, Received, RejectedError
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Subscriber(Socket):
         self._socket.maxmsgsize = MAX_FRAME_BYTES
         self._socket.subscribe(self._topic)
         self._socket.subscribe(NAME + name.encode())
-        self._address = self.endpoint.replace("//*:", "//127.0.0.1:")
+        self._address = native(self.endpoint.replace("//*:", "//127.0.0.1:"))
         self._events = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _REFUSALS)
         self._dropped_s: float | None = None
         self._timeout_s: float | None = None
