@@ -94,6 +94,8 @@ def _format_of(path: Path) -> str:
         start = file.read(64)
     if not start:
         raise FormatError("the file is empty")
+    if start.startswith(b"CDF") and pulse_format(path):
+        raise FormatError("it holds pulses, not moments; use `pulsewise process`")
     known = {
         b"AR2V": "Level II",
         b"ARCHIVE2": "Level II",
