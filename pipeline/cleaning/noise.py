@@ -33,7 +33,7 @@ class NoiseEstimator:
         self, dwell: Dwell, weights: Weights, sums: np.ndarray, calibrated: tuple[float, float]
     ) -> tuple[float, float]:
         """`sums` are the dwell's own. A calibrated level of 0 is unknown."""
-        now_ns, dual = dwell.pulses["time_ns"].item(0), dwell.pieces[0].shape[1] == 2
+        now_ns, dual = dwell.first_ns, dwell.pieces[0].shape[1] == 2
         if self._recent and abs(now_ns - self._recent[0]) > RECENT_S * 1e9:
             self._recent = None
         noise, probes, error = _estimate(sums, weights.pulse, dual)

@@ -54,7 +54,7 @@ class Integrator:
         if before is None or dwell.opens >= GAP or before.dtype != dwell.pieces[0].dtype:
             self._pointing[:] = 0
             before = dwell.pieces[0][0, 0]
-        first_ns = dwell.pulses["time_ns"].item(0)
+        first_ns = dwell.first_ns
         since_s, self._first_ns = (first_ns - self._first_ns) * 1e-9, first_ns
         weights = Weights(*window.weigh(dwell.pulses, beta, since_s, self._pointing))
 

@@ -119,7 +119,7 @@ class SweepProcessor:
             beta=beta or math.nan,
             noise_h_dbm=10 * math.log10(noise[0]) if noise[0] else math.nan,
             noise_v_dbm=10 * math.log10(noise[1]) if noise[1] and radar.is_polarimetric else math.nan,
-            published_ns=dwell.pulses["published_ns"].item(-1),
+            published_ns=dwell.published_ns,
         )
 
     def _beta(self, dwell: Dwell, prt_s: float) -> float:

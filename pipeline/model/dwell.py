@@ -65,6 +65,9 @@ class Dwell:
     opens: int
     closes: int
     states_sweeps: bool
+    phased: bool  # its pulses have a transmit phase to be removed
+    first_ns: int
+    published_ns: int  # of its last pulse
     incomplete: bool = False  # pulses were lost right after it, or it spans under half a ray
     usable: bool = True
     turns: bool = False  # it ends because the antenna turned back, stopped or left its fixed angle
@@ -75,10 +78,6 @@ class Dwell:
     def across_deg(self) -> float:
         """The angle that its sweep holds fixed."""
         return self.angles_deg[AZIMUTH if self.axis == ELEVATION else ELEVATION]
-
-    @property
-    def phased(self) -> bool:
-        return bool(np.count_nonzero(self.pulses["phase_deg"]))
 
     def samples(self) -> np.ndarray:
         """A scaled float32 copy of all pieces."""

@@ -71,7 +71,8 @@ def mean_deg(pulses: np.ndarray, axis: int) -> float:
     """Taken from the first pulse's angle, so that north needs no care."""
     first_deg, total_deg = pulses[0]["angle_deg"][axis], 0.0
     for pulse in pulses:
-        total_deg += wrap(pulse["angle_deg"][axis] - first_deg, 360.0)
+        change_deg = pulse["angle_deg"][axis] - first_deg
+        total_deg += change_deg if abs(change_deg) < 180 else wrap(change_deg, 360.0)
     return normal_deg(first_deg + total_deg / len(pulses), axis)
 
 

@@ -9,7 +9,7 @@ from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import wrap
 from pipeline.model.dwell import AZIMUTH, ELEVATION, GAP, STILL, SWEEP, UNIFORM, VOLUME, Dwell
 from pipeline.model.pulses import PulseBlock, Scan
-from pipeline.model.radar import Radar
+from pipeline.model.radar import Gates, Radar
 from pipeline.model.stage import Counts
 from pipeline.scan import antenna
 from pipeline.scan.antenna import EDGE, FULL, RESTING, TURN, UNFINISHED, mean_deg
@@ -36,6 +36,8 @@ class _Outline(NamedTuple):
     prt_s: float
     prt_scheme: int
     states_sweeps: bool
+    phased: bool
+    published_ns: int
     lost_after: bool
     first_ns: int
     last_ns: int
@@ -89,7 +91,7 @@ class DwellCutter:
         if block.stream != last.stream:
             return self.flush(end_of_stream=True)
         other_radar = block.radar is not last.radar and _identity(block.radar) != _identity(last.radar)
-        other_ranges = (block.gates.first_m, block.gates.spacing_m) != (last.gates.first_m, last.gates.spacing_m)
+        other_ranges = block.gates is not last.gates and _ranges(block.gates) != _ranges(last.gates)
         if other_radar or other_ranges:
             dwells = self.flush()
             self.queue.interrupt(SWEEP)
@@ -215,6 +217,9 @@ class DwellCutter:
             outline.opens,
             outline.closes,
             outline.states_sweeps,
+            outline.phased,
+            outline.first_ns,
+            outline.published_ns,
             rests=rests,
             ragged=ragged,
         )
@@ -258,24 +263,33 @@ def _outline(pulses: np.ndarray, count: int, axis: int) -> tuple[float, ...]:
     own, half = pulses[:count], count // 2
     first, last = own[0], own[-1]
     excess_s = 0.0  # over the first PRT, so that equal ones give exactly that
+    phased = False
     for pulse in own:
+        phased |= pulse["phase_deg"] != 0
         excess_s += pulse["prt_s"] - first["prt_s"]
-    drift_deg = 2 * wrap(mean_deg(own[half:], 1 - axis) - mean_deg(own[: max(half, 1)], 1 - axis), 360.0)
+    along_deg, across_deg = mean_deg(own, axis), mean_deg(own, 1 - axis)
+    drift_deg = 4 * wrap(mean_deg(own[half:], 1 - axis) - across_deg, 360.0)  # the later half lies a quarter on
     return (
         first["opens"],
         last["closes"],
         first["prt_s"] + excess_s / count,
         last["prt_scheme"],
         first["states_sweeps"],
+        phased,
+        last["published_ns"],
         count < len(pulses) and pulses[count]["step"] > 1,
         first["time_ns"],
         last["time_ns"],
         first["angle_deg"][axis],
         last["angle_deg"][axis],
-        mean_deg(own, AZIMUTH),
-        mean_deg(own, ELEVATION),
+        along_deg if axis == AZIMUTH else across_deg,
+        across_deg if axis == AZIMUTH else along_deg,
         drift_deg,
     )
+
+
+def _ranges(gates: Gates) -> tuple[float, float]:
+    return gates.first_m, gates.spacing_m
 
 
 def _identity(radar: Radar) -> tuple[object, ...]:

@@ -55,9 +55,12 @@ def follow_antenna(pulses: np.ndarray, tracks: np.ndarray, counted_rays: bool, f
 
     `tracks` holds a TRACK for each axis. If rays are counted, their angles stay the plain means of the readings.
     """
-    findings = 0
+    findings, azimuth, elevation = 0, tracks[AZIMUTH], tracks[ELEVATION]
     for n in range(len(pulses)):
         pulse = pulses[n]
+        if _is_tidy(pulse, azimuth, elevation):
+            _take_tidy(pulse, azimuth, elevation)
+            continue
         for axis in (AZIMUTH, ELEVATION):
             track = tracks[axis]
             track["started"] &= pulse["opens"] < GAP
@@ -73,6 +76,23 @@ def follow_antenna(pulses: np.ndarray, tracks: np.ndarray, counted_rays: bool, f
         else:
             _take(pulse, tracks, counted_rays)
     return len(pulses), findings
+
+
+@inline
+def _is_tidy(pulse: np.void, azimuth: np.void, elevation: np.void) -> bool:
+    """The commonest pulse, which needs none of the tests: a little further round, at an elevation that is at rest."""
+    turned = 0 < abs(pulse["angle_deg"][AZIMUTH] - azimuth["fix_deg"]) < FINE_STEP_DEG
+    level = pulse["angle_deg"][ELEVATION] == elevation["fix_deg"] and not elevation["step_deg"]
+    normal = 0 <= pulse["angle_deg"][AZIMUTH] < 360 and -90 <= pulse["angle_deg"][ELEVATION] < 270
+    return bool(turned and level and normal and pulse["opens"] < GAP and azimuth["started"] and elevation["started"])
+
+
+@inline
+def _take_tidy(pulse: np.void, azimuth: np.void, elevation: np.void) -> None:
+    _fix(azimuth, pulse["angle_deg"][AZIMUTH], pulse["time_ns"])
+    for track in (azimuth, elevation):
+        track["held"] += 1
+        track["sound"] += 1
 
 
 @inline
@@ -177,7 +197,7 @@ def _ends_within_reach(track: np.void, time_ns: int) -> bool:
     return bool(abs(track["rate_deg_s"]) >= MOVING_DEG_S and abs(_travel_deg(track, time_ns)) < MOVED_DEG / 2)
 
 
-@kernel
+@inline
 def _take(pulse: np.void, tracks: np.ndarray, counted_rays: bool) -> None:
     """Believe the pulse's readings."""
     time_ns = pulse["time_ns"]

@@ -51,6 +51,7 @@ class PulseQueue:
         self._counts = counts
         self._state, self._tracks = np.zeros(1, _STATE), np.zeros(2, TRACK)
         self._stated = np.zeros(1, STATED)
+        self._described: tuple[Radar, int, bool] | None = None  # what `_stated` was made from
         self._buffer = np.empty(_LEAST_ROOM, TRACKED)
         self._start = self._clean = self._stop = 0
         self._pieces: deque[Piece] = deque()
@@ -71,16 +72,13 @@ class PulseQueue:
         count, radar = len(block), block.radar
         scaled = block.iq.dtype == np.int16
         self._make_room(count)
-        self._stated[0] = Stated(
-            block.published_ns,
-            block.gates.count,
-            scaled,
-            PRT_SCHEMES[self._site.prt_scheme or radar.prt_scheme],
-            _INTERVALS[self._site.prt_interval or radar.prt_interval],
-            self._counted_rays,
-        )
+        if (radar, block.gates.count, scaled) != self._described:
+            self._described = (radar, block.gates.count, scaled)
+            scheme = PRT_SCHEMES[self._site.prt_scheme or radar.prt_scheme]
+            interval = _INTERVALS[self._site.prt_interval or radar.prt_interval]
+            self._stated[0] = Stated(0, block.gates.count, scaled, scheme, interval, self._counted_rays)
         keep = np.empty(count, np.bool_)
-        kept = self._advance(read_only(block.pulses), keep, final=False)
+        kept = self._advance(read_only(block.pulses), keep, block.published_ns, final=False)
         if kept:
             iq = read_only(block.iq if kept == count else block.iq[keep])
             samples = iq.reshape(kept, iq.shape[1], 2 * iq.shape[2]) if scaled else iq.view(np.float32)
@@ -88,7 +86,7 @@ class PulseQueue:
 
     def settle(self, last: PulseBlock) -> None:
         """Decide every doubt without waiting for the pulses after this block."""
-        self._advance(read_only(last.pulses[:_NO_PULSES]), np.empty(_NO_PULSES, np.bool_), final=True)
+        self._advance(read_only(last.pulses[:_NO_PULSES]), np.empty(_NO_PULSES, np.bool_), 0, final=True)
 
     def take(self, count: int) -> list[Piece]:
         """Remove the first clean pulses, and give their samples."""
@@ -120,10 +118,10 @@ class PulseQueue:
             self._counts["pulses_lost", "gap"] += sequence - int(counter["sequence"])
             counter["sequence"] = sequence
 
-    def _advance(self, pulses: np.ndarray, keep: np.ndarray, *, final: bool) -> int:
+    def _advance(self, pulses: np.ndarray, keep: np.ndarray, published_ns: int, *, final: bool) -> int:
         before = self._stop
         self._stop, self._clean, findings, all_kept = _mend(
-            pulses, self._stated, self._state, self._tracks, self._buffer, keep, final
+            pulses, self._stated, self._state, self._tracks, self._buffer, keep, published_ns, final
         )
         self.findings |= findings
         if not all_kept:
@@ -154,11 +152,13 @@ def _mend(
     tracks: np.ndarray,
     buffer: np.ndarray,
     keep: np.ndarray,
+    published_ns: int,
     final: bool,
 ) -> tuple[int, int, int, bool]:
     """The three steps in one call. Returns where the admitted and the clean pulses end, findings, and whether the
     tally holds nothing but pulses that were kept."""
     state, stated = states[0], block[0]
+    stated["published_ns"] = published_ns
     tally = state["tally"]
     tally["received"] = tally["lost"] = tally["invalid"] = tally["repeated"] = tally["between_sweeps"] = 0
     kept, of_clock = admit(pulses, stated, state["counter"], state["clock"], tally, buffer[state["admitted"] :], keep)

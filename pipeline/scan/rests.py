@@ -41,7 +41,7 @@ class _Sweep:
         return math.remainder(self.position_deg(later) - self.position_deg(earlier), 360)
 
     def rate_between(self, earlier: Dwell, later: Dwell) -> float:
-        elapsed_s = (_time_ns(later) - _time_ns(earlier)) * 1e-9
+        elapsed_s = (later.first_ns - earlier.first_ns) * 1e-9
         return self.advance_deg(earlier, later) / elapsed_s if elapsed_s > 0 and self.axis != STILL else 0.0
 
     def has_seen(self, dwell: Dwell) -> bool:
@@ -137,7 +137,7 @@ class RestGrouper:
         first, last = rays[0], rays[-1]
         moves_deg = (_apart_deg(first, ray) for ray in rays)
         turn_deg, rise_deg = next((move for move in moves_deg if max(move) >= MOVED_DEG), _apart_deg(first, last))
-        is_long = len(rays) >= PATIENT_RAYS and _time_ns(last) - _time_ns(first) > STILL_NS
+        is_long = len(rays) >= PATIENT_RAYS and last.first_ns - first.first_ns > STILL_NS
         has_moved = max(turn_deg, rise_deg) >= MOVED_DEG and _is_scan(rays)
         if not (has_moved or final or is_long or len(rays) >= MOST_HELD):
             return None
@@ -160,10 +160,6 @@ class RestGrouper:
         """The rays that came again belong to the open sweep after all."""
         held, self.held = self.held, []
         return [self._sweep.add(dwell) for dwell in held] if self._sweep else []
-
-
-def _time_ns(dwell: Dwell) -> int:
-    return dwell.pulses["time_ns"].item(0)
 
 
 def _is_scan(rays: list[Dwell]) -> bool:

@@ -33,12 +33,12 @@ def paired(dwell: Dwell) -> Dwell | None:
     records["opens"] = np.where(records["step"] > 1, NO_PAIR, records["opens"])
     records["opens"][0], records["step"][0] = max(dwell.opens, NO_PAIR), 1
     records["prt_s"], records["scale"] = 2 * records["prt_s"], 1
-    records["published_ns"][-1] = pulses["published_ns"][-1]
     return replace(
         dwell,
         pulses=records,
         pieces=[joined],
         prt_s=2 * dwell.prt_s,
+        first_ns=records["time_ns"].item(0),
         incomplete=dwell.incomplete or pulses["step"].max() > 1,
     )
 
