@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint validate fuzz bench soak clean
+.PHONY: install demo test test-slow lint validate fuzz bench soak clean
 
 install: .venv/.installed
 
@@ -9,7 +9,10 @@ demo: .venv/.installed
 	$(BIN)/pulsewise demo --out demo-output
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 -q -m "not slow"
+
+test-slow: .venv/.installed-test
+	$(BIN)/pytest -n 2 -q -m slow
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
