@@ -92,11 +92,19 @@ def assess_ray_by_ray(
 
 def assess_volume(sweeps: Sequence[Sweep], settings: Quality) -> list[Sweep]:
     """Sweeps that are all at hand, in the same order. Those that cannot be assessed come back as they are."""
-    held = {k: _hold(sweep, settings) for k, sweep in enumerate(sweeps) if can_assess(sweep.info, sweep.fields)}
+    held = {k: _hold(sweep, settings) for k, sweep in enumerate(sweeps) if _is_polarimetric(sweep)}
     return [
         next(filter(None, assess_ray_by_ray(sweep, held[k], held.values(), settings))) if k in held else sweep
         for k, sweep in enumerate(sweeps)
     ]
+
+
+def _is_polarimetric(sweep: Sweep) -> bool:
+    """The Doppler half of a split cut may have the fields, all missing, and must not stand in for the other half."""
+    if not can_assess(sweep.info, sweep.fields):
+        return False
+    has_echo = np.isfinite(sweep[power_field(sweep.fields) or ""]).any()
+    return bool(np.isfinite(sweep["ZDR"]).any() or not has_echo)
 
 
 def _hold(sweep: Sweep, settings: Quality) -> HeldSweep:

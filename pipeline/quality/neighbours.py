@@ -34,6 +34,8 @@ class Look(NamedTuple):
     def of(cls, info: SweepInfo, azimuth_deg: float, elevation_deg: float, profile: np.ndarray) -> "Look":
         cosine = max(abs(math.cos(math.radians(elevation_deg))), 1e-6)
         if info.mode == "rhi":
+            if abs(math.remainder(azimuth_deg - info.fixed_angle_deg, 360)) > 90:  # over the top, by its true direction
+                azimuth_deg, elevation_deg = azimuth_deg - 180, 180 - elevation_deg
             return cls(elevation_deg % 360, azimuth_deg, 1.0, cosine, profile)
         return cls(azimuth_deg % 360, elevation_deg, cosine, 1.0, profile)
 
