@@ -13,22 +13,36 @@ from pipeline.quality.products import sweep_with_products
 from pipeline.quality.profiles import power_field
 from pipeline.settings.schema import Settings
 from producers.paths import Name, expand, report
+from producers.volumes.formats.level2_chunks import sources
 from producers.volumes.grouping import group_files, list_file, read_volume
 
 log = logging.getLogger(__name__)
 
+_NEEDED = ["DBZH", "ZDR", "PHIDP", "RHOHV"]
+
 
 def find_volumes(names: Iterable[Name], settings: Settings, errors: list[str]) -> list[list[Path]]:
-    paths = expand(names, errors)
-    if len(paths) == 1:
-        return [paths]
-    return group_files(filter(None, (list_file(path, settings, errors) for path in paths)), settings.quality.max_age_s)
+    found = sources(expand(names, errors))
+    if len(found) == 1:
+        return [list(found[0])]
+    return group_files(
+        filter(None, (list_file(source, settings, errors) for source in found)), settings.quality.max_age_s
+    )
 
 
 def assessed(sweeps: Sequence[Sweep], settings: Settings) -> list[Sweep]:
+    have = list(dict.fromkeys(name for sweep in sweeps for name in sweep.fields))
+    for ours, theirs in settings.input.given_names().items():
+        if ours not in have:
+            raise PulsewiseError(
+                f"input.field_names gives {ours}:{theirs}, but its usable fields are {', '.join(have)}"
+            )
     if not any(power_field(sweep.fields) for sweep in sweeps):
-        have = ", ".join(dict.fromkeys(name for sweep in sweeps for name in sweep.fields))
-        raise PulsewiseError(f"the indexes need DBZH, ZDR, PHIDP and RHOHV in one sweep, and it has {have}")
+        lacking = [name for name in _NEEDED if name not in have] or _NEEDED
+        raise PulsewiseError(
+            f"the indexes need DBZH, ZDR, PHIDP and RHOHV in one sweep, and it has {', '.join(have)}. If they go by "
+            f"other names, say which with --set input.field_names={','.join(f'{name}:NAME' for name in lacking)}"
+        )
     if any(sweep.info.radar.beam_width_deg is None for sweep in sweeps):
         raise PulsewiseError("the beam width is not stated; give it with --beam-width or as radar.beam_width_deg")
     return [sweep_with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]

@@ -40,6 +40,9 @@ FIELDS = {
     "NBF_RHOHV": FieldInfo("Beam-filling factor on RHOHV", "1", None, "plasma", (0.85, 1)),
 }
 FLAGS_FIELD = "QFLAGS"
+# The fields that Pulsewise uses where another processor's file has them.
+MEASURED = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "PHIDP", "RHOHV", "SNRH", "SQIH", "KDP", "CCORH")
+MEASURED_ERRORS = ("DBZH_SD", "ZDR_SD", "PHIDP_SD")
 
 
 class Flag(IntFlag):

@@ -21,6 +21,12 @@ class Record(BaseModel):
 
 class Site(Record):
     name: str | None = Field(None, max_length=256, description="Radar name, used in file names")
+    odim_source: str | None = Field(
+        None,
+        max_length=512,
+        pattern=r"^[A-Z]{3,5}:[^,]+(, ?[A-Z]{3,5}:[^,]+)*$",
+        description='Identifiers for ODIM: "NOD:xxcas,WMO:01234"',
+    )
     latitude_deg: float | None = Field(None, ge=-90, le=90, description="North positive")
     longitude_deg: float | None = Field(None, ge=-180, le=360, description="East positive")
     altitude_m: float | None = Field(None, ge=-500, le=30_000, description="Antenna height above sea level")

@@ -112,6 +112,7 @@ class Sweep:
     flags: np.ndarray
     neighbours: tuple[Neighbour, ...] = ()
     published_ns: int = 0
+    attributes: dict[str, dict[str, str]] = field(default_factory=dict)  # long_name, units and so on of copied fields
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.flags if name == FLAGS_FIELD else self.fields[name]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from pipeline.model.fields import MEASURED
 from pipeline.model.radar import Calibration, Record, Site
 from pipeline.settings.arrays import Arrays
 from pipeline.theory import wsr57
@@ -21,6 +22,23 @@ def _check_listen(text: str) -> str:
     match = re.fullmatch(r"[^\s/]+:(\d{1,5})", text)
     if text != "off" and not (match and int(match[1]) < 65536):
         raise ValueError("should be HOST:PORT or off")
+    return text
+
+
+def _parse_field_names(text: str) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for entry in filter(str.strip, text.split(",")):
+        ours, _, theirs = (word.strip() for word in entry.partition(":"))
+        if ours.upper() not in MEASURED or not theirs:
+            raise ValueError(f"should be pairs such as DBZH:their_name, each led by one of {', '.join(MEASURED)}")
+        if ours.upper() in names or theirs in names.values():
+            raise ValueError(f"should name each moment and each field once, not again as in {entry.strip()}")
+        names[ours.upper()] = theirs
+    return names
+
+
+def _check_field_names(text: str) -> str:
+    _parse_field_names(text)
     return text
 
 
@@ -162,6 +180,13 @@ class Input(Record):
     phidp_period_deg: float | None = Field(
         None, ge=90, le=360, description="Where PHIDP folds in files of moments; unset: 180 or 360, by its values"
     )
+    field_names: Annotated[str, AfterValidator(_check_field_names)] | None = Field(
+        None, description='Which field of a moment file is which: "DBZH:their_name,ZDR:another"'
+    )
+
+    def given_names(self) -> dict[str, str]:
+        """The files' names by ours."""
+        return _parse_field_names(self.field_names or "")
 
 
 class Archiving(Record):

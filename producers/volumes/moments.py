@@ -1,70 +1,57 @@
-"""The moments of an xradar sweep under our names, with every no-echo code turned into NaN."""
+"""A sweep's fields under our names, and the others as copies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
-from producers.volumes import iris
+from pipeline.model.rays import Sweep
+from producers.volumes.limits import guarded
+from producers.volumes.names import MOMENTS, candidates, copy_name, given_name
 
-# Ours first, then other readers' names in order of preference. Matched without regard to case.
-_ALIASES = {
-    "DBZH": "DBZ reflectivity DBZHC corrected_reflectivity REF DZ reflectivity_horizontal",
-    "DBTH": "TH total_power",
-    "VRADH": "VRAD VEL velocity mean_doppler_velocity VR",
-    "WRADH": "WRAD WIDTH spectrum_width spectral_width",
-    "ZDR": "differential_reflectivity uncorrected_differential_reflectivity UZDR ZDRU ZDRM",
-    "PHIDP": "UPHIDP uncorrected_differential_phase differential_phase PSIDP PHI",
-    "RHOHV": "URHOHV uncorrected_cross_correlation_ratio cross_correlation_ratio cross_correlation_ratio_hv "
-    "copol_correlation_coeff RHO",
-    "SNRH": "SNR SNRHC signal_to_noise_ratio signal_to_noise_ratio_copolar_h",
-    "SQIH": "SQI NCP normalized_coherent_power",
-    "KDP": "specific_differential_phase",
-    "CCORH": "",
-    "DBZH_SD": "",
-    "ZDR_SD": "",
-    "PHIDP_SD": "",
-}
-_RESERVED_CODES = {"Level II": (0, 1), "Rainbow": (0,)}  # below threshold; range folded
-# The same as decoded values, for IRIS and for trees that have lost their encoding.
-_NO_ECHO: dict[str, Mapping[str, Sequence[float]]] = {
-    "IRIS": iris.NO_ECHO,
-    "Level II": {
-        "DBZH": (-33, -32.5),
-        "VRADH": (-64.5, -64),
-        "WRADH": (-64.5, -64),
-        "ZDR": (-8, -7.9375, -13.0625, -13.03125),
-        "PHIDP": (-2 / 2.8361, -1 / 2.8361),
-        "RHOHV": (60.5 / 300, 61.5 / 300),
-    },
-}
+_EXACT_IN_FLOAT32 = 2**24
 
 
-def source_names(sweep: xr.Dataset) -> dict[str, str]:
-    """Our name of each moment that the sweep has, and its name there."""
-    present = {str(name).lower(): str(name) for name, variable in sweep.data_vars.items() if variable.ndim == 2}
-    found = {
-        ours: next((present[alias] for alias in f"{ours} {aliases}".lower().split() if alias in present), None)
-        for ours, aliases in _ALIASES.items()
-    }
-    return {ours: theirs for ours, theirs in found.items() if theirs}
+def with_our_names(
+    sweep: Sweep, given: Mapping[str, str], aliases: Mapping[str, Sequence[str]], note: Callable[[str], None]
+) -> tuple[Sweep, dict[str, str]]:
+    """Also gives, by each name in the result, the name in the file. `given` is the setting `input.field_names`.
+
+    Of several versions of a moment, the best that has values is taken, and the others are copied.
+    """
+    left = dict(sweep.fields)
+    attributes = {name: sweep.attributes.get(name, {}) for name in left}
+    chosen = {ours: theirs for ours, name in given.items() if (theirs := given_name(name, attributes))}
+    fields, sources = {}, {}
+    kinds: dict[str, str] = {}  # which moment each field is a version of
+    for ours in MOMENTS:
+        others = [name for name in candidates(ours, attributes, aliases.get(ours, ())) if name not in chosen.values()]
+        kinds |= dict.fromkeys(others, ours)
+        wanted = [chosen[ours]] if ours in chosen else [] if ours in given else others
+        for theirs in sorted((name for name in wanted if name in left), key=lambda name: np.isnan(left[name]).all()):
+            values = _checked(theirs, left.pop(theirs), ours, note)
+            if values is not None:
+                fields[ours], sources[ours] = values, theirs
+                break
+    copied = {}
+    for theirs, stored in left.items():
+        values = _checked(theirs, stored, kinds.get(theirs), note)
+        if values is not None and _loses_digits(stored, values):
+            note(f"the field {theirs} holds whole numbers too long for float32, and is left out")
+        elif values is not None:
+            name = copy_name(theirs, fields)
+            fields[name], sources[name], copied[name] = values, theirs, attributes[theirs]
+    return replace(sweep, fields=fields, attributes=copied), sources
 
 
-def clean_moments(sweep: xr.Dataset, reader: str) -> dict[str, np.ndarray]:
-    realigned = iris.realigned(sweep) if reader == "IRIS" else {}
-    moments = {}
-    for ours, theirs in source_names(sweep).items():
-        variable = sweep[theirs].transpose(..., "range")
-        values = np.array(realigned.get(theirs, variable.values), np.float64)
-        gain, offset = variable.encoding.get("scale_factor", 1.0), variable.encoding.get("add_offset", 0.0)
-        codes = [*_RESERVED_CODES.get(reader, ()), *np.ravel(variable.attrs.get("_Undetect", ()))]
-        whole_counts = np.dtype(variable.encoding.get("dtype", float)).kind in "iu"
-        for code in codes if "dtype" in variable.encoding else ():  # else the counts are no longer known
-            values[np.abs(values - (code * gain + offset)) <= (0.25 * abs(gain) if whole_counts else 0)] = np.nan
-        by_value = reader == "IRIS" or "dtype" not in variable.encoding
-        for value in _NO_ECHO.get(reader, {}).get(ours, ()) if by_value else ():
-            values[np.abs(values - value) < 5e-6] = np.nan
-        moments[ours] = values.astype(np.float32)
-    if reader == "IRIS" and "VRADH" in moments and "DBZH" in moments:  # its one-byte "no data" arrives as 0 m/s
-        moments["VRADH"][(moments["VRADH"] == 0) & np.isnan(moments["DBZH"])] = np.nan
-    return moments
+def _checked(theirs: str, values: np.ndarray, ours: str | None, note: Callable[[str], None]) -> np.ndarray | None:
+    verdict = guarded(values, ours)
+    if verdict.words:
+        note(f"the field {theirs} {verdict.words}")
+    return None if verdict.values is None else verdict.values.astype(np.float32, copy=False)
+
+
+def _loses_digits(stored: np.ndarray, values: np.ndarray) -> bool:
+    """Bit masks and counters must be exact, where a measurement need not be."""
+    large = np.abs(values) >= _EXACT_IN_FLOAT32
+    return bool((stored[large] != values[large]).any() and np.array_equal(stored, np.rint(stored), equal_nan=True))

@@ -43,8 +43,10 @@ def assess(
 
     A tree comes back as a copy with the new fields, and with no-echo codes in its moments turned into NaN.
     """
+    from producers.volumes.formats.format import field_names
     from producers.volumes.grouping import as_volume
-    from producers.volumes.moments import source_names
+    from producers.volumes.moments import with_our_names
+    from producers.volumes.radar import format_of_tree
     from producers.volumes.sweeps import to_sweeps
     from pulsewise.volumes import assess_files, assessed, find_volumes
 
@@ -58,11 +60,16 @@ def assess(
         raise_any(errors)
         return to_datatree(sweeps)
 
-    groups = to_sweeps(volume, chosen, Findings("the volume"))
+    findings, aliases = Findings("the volume"), format_of_tree(volume).aliases
+    groups = {
+        group: with_our_names(sweep, chosen.input.given_names(), aliases, findings.note)
+        for group, sweep in to_sweeps(volume, chosen, findings).items()
+    }
+    sweeps = assessed(as_volume([sweep for sweep, _ in groups.values()], chosen), chosen)
     result = volume.copy()
-    for group, sweep in zip(groups, assessed(as_volume(list(groups.values()), chosen), chosen), strict=True):
+    for (group, (_, theirs)), sweep in zip(groups.items(), sweeps, strict=True):
         data = volume.children[group].to_dataset(inherit=False)
-        theirs = source_names(data)
+        data = data.drop_vars(set(field_names(data)) - set(theirs.values()))  # those that were left out
         for name in [*sweep.fields, FLAGS_FIELD]:
             attributes = data[theirs[name]].attrs if name in theirs else field_attributes(name)
             attributes = {key: value for key, value in attributes.items() if key != "_Undetect"}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.settings.schema import Settings
+from producers.volumes.formats.level2_chunks import Source, sources
 from producers.volumes.grouping import Listing, group_files, list_file
 from pulsewise.campaign.journal import FILE_LOCK, Journal, Outcome
 from pulsewise.campaign.tally import Tally
@@ -16,16 +17,16 @@ class Look:
     """Finds which radar, time and sweeps a file holds."""
 
     key: str
-    path: Path
+    source: Source
     settings: Settings
 
     @property
     def name(self) -> str:
-        return str(self.path)
+        return str(self.source[0])
 
     def run(self, journal: Journal, outcome: Outcome) -> None:
         with FILE_LOCK:
-            listing = list_file(self.path, self.settings, [])
+            listing = list_file(self.source, self.settings, [])
         outcome.data = listing and (listing.radar, listing.start_ns, sorted(listing.contents))
 
 
@@ -50,10 +51,11 @@ class Volume:
 
 def assess(paths: Sequence[Path], settings: Settings, tally: Tally) -> None:
     key, listings = tally.journal.key, []
-    for look, outcome in tally.run(Look(key([path], "look"), path.absolute(), settings) for path in paths):
+    found = sources([path.absolute() for path in paths])
+    for look, outcome in tally.run(Look(key(source, "look"), source, settings) for source in found):
         if outcome.data:
             radar, start_ns, contents = outcome.data
-            listings.append(Listing(radar, start_ns, look.path, frozenset(map(tuple, contents))))
+            listings.append(Listing(radar, start_ns, look.source, frozenset(map(tuple, contents))))
     for _ in tally.run(
         Volume(key(group), group, settings) for group in group_files(listings, settings.quality.max_age_s)
     ):

@@ -10,7 +10,8 @@ from xradar.io.backends.iris import IrisRawFile
 
 from consumers.summary import rhohv_loss
 from pipeline.model.fields import Flag
-from producers.volumes import iris
+from producers.formats.findings import Findings
+from producers.volumes.formats import iris
 from producers.volumes.grouping import read_volume
 from producers.volumes.opening import open_volume
 from pulsewise.volumes import assess_files, find_volumes
@@ -28,7 +29,7 @@ def assessed(*names):
 
 
 def assert_equals_pyart(sweep, radar):
-    order = np.argsort(radar.get_azimuth(0))
+    order = np.argsort(radar.get_azimuth(0))[np.argsort(np.argsort(sweep.rays["azimuth_deg"]))]
     np.testing.assert_allclose(sweep.rays["azimuth_deg"], radar.get_azimuth(0)[order], atol=0.01)
     names = {"DBZH": "reflectivity", "ZDR": "differential_reflectivity", "PHIDP": "differential_phase"}
     for ours, theirs in (names | {"RHOHV": "cross_correlation_ratio"}).items():
@@ -97,7 +98,7 @@ def test_odim_undetect_is_missing(shared):
 @pytest.mark.parametrize("pattern", ["MLL/*", "bioRad_volume.h5"])
 def test_a_file_is_closed_at_once_and_not_left_to_the_collector(shared, pattern):
     path = min(shared.glob(f"volumes/{pattern}")).resolve()
-    with open_volume(path) as tree:
+    with open_volume((path,), Findings(str(path))) as tree:
         assert str(path) in [file.path for file in psutil.Process().open_files()]
     assert tree.children
     assert str(path) not in [file.path for file in psutil.Process().open_files()]

@@ -1,10 +1,15 @@
 """What xradar's IRIS reader gets wrong or leaves out."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+import xradar
 from xradar.io.backends.iris import IrisRawFile, iris_mapping
+
+from producers.formats.findings import Findings
+from producers.volumes.formats.format import Format, blank, decoded, field_names
 
 # Decoded values of the codes for "no data" and "not scanned", in one byte and in two.
 _TWO_BYTE = (-327.68, 327.67)
@@ -56,3 +61,27 @@ def realigned(sweep: xr.Dataset) -> dict[str, np.ndarray]:
                 if np.array_equal(stored[order], sweep[name].values, equal_nan=True):  # not yet put right by the user
                     fixed[name] = np.roll(stored, -1, axis=0)[order]
     return fixed
+
+
+class Iris(Format):
+    name = "IRIS"
+
+    def claims(self, path: Path, start: bytes) -> bool:
+        return start.startswith(b"\x1b\x00")
+
+    def open(self, path: Path, findings: Findings, stack: ExitStack) -> xr.DataTree:
+        tree = xradar.io.open_iris_datatree(str(path))
+        tree.attrs["beam_width_deg"] = beam_width_deg(path)
+        return tree
+
+    def made(self, tree: xr.DataTree) -> bool:
+        return tree.attrs.get("source") == "Sigmet"
+
+    def fields(self, sweep: xr.Dataset) -> dict[str, np.ndarray]:
+        mended = realigned(sweep)
+        fields = {name: decoded(sweep[name], values=mended.get(name)) for name in field_names(sweep)}
+        for name, values in fields.items():
+            blank(values, NO_ECHO.get(name, ()))
+        if "VRADH" in fields and "DBZH" in fields:  # its one-byte "no data" arrives as 0 m/s
+            fields["VRADH"][(fields["VRADH"] == 0) & np.isnan(fields["DBZH"])] = np.nan
+        return fields
