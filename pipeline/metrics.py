@@ -46,7 +46,7 @@ _COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {
     "pulses_skipped": (
         "integrate",
         "cause",
-        ("between_sweeps", "short_dwell", "repeated"),
+        ("between_sweeps", "short_dwell", "no_angle", "repeated"),
         "Pulses left out of rays on purpose",
     ),
     "gates": ("quality", "", (), "Gates with echo"),

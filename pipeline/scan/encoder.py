@@ -133,7 +133,8 @@ def _is_overdue(track: np.void, time_ns: int) -> bool:
 def _find_return(pulses: np.ndarray, axis: int, track: np.void, other: np.void, final: bool) -> int:
     """The first of the pulses whose reading is back on the track."""
     is_missing = np.isnan(pulses[0]["angle_deg"][axis])
-    is_long = track["started"] and (is_missing or abs(track["rate_deg_s"]) >= MOVING_DEG_S)
+    is_scanning = abs(track["rate_deg_s"]) >= max(MOVING_DEG_S, abs(other["rate_deg_s"]))
+    is_long = track["started"] and (is_missing or is_scanning)
     one_reading_s = 1.5 * other["step_s"] if _is_stepping(other) else 0.0  # both angles are read together
     is_stuck = pulses[0]["angle_deg"][axis] == track["fix_deg"]
     away_deg = np.inf if is_missing else _off_track_deg(track, pulses[0]["angle_deg"][axis], pulses[0]["time_ns"])

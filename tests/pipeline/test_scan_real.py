@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.integrate.stage import IntegrateStage
+from pipeline.metrics import StageMetrics
 from pipeline.model.fields import Flag
 from pipeline.model.pulses import Marker, Scan
 from pipeline.model.rays import Ray
@@ -272,3 +273,11 @@ def test_faulty_headers_give_the_same_rays_for_any_cut(seed, edges):
     pulses["markers"] = rng.choice([0, 1, 4, 32, 64], len(N), p=[0.998] + [0.0005] * 4)
     expected, found = ([(r.pulses, r.azimuth_deg, r.sweep) for r in rays_of(b)] for b in ([whole], cut(whole, edges)))
     assert found == expected
+
+
+def test_the_metrics_know_every_cause_that_the_scan_counts():
+    stage, metrics = IntegrateStage(configured(PLAIN)), StageMetrics("integrate")
+    stage.push(block(azimuth=np.full(100, np.nan)))
+    stage.flush()
+    metrics.collect_from(stage.counts)
+    assert metrics.registry.get_sample_value("pulsewise_pulses_skipped_total", {"cause": "no_angle"}) == 100
