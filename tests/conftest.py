@@ -18,6 +18,14 @@ for variable in [name for name in os.environ if name.startswith("PULSEWISE_")]:
 os.environ["PYART_QUIET"] = "1"
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Some tests log file names that are not UTF-8, and xdist cannot send such text back from a worker."""
+    report = yield
+    report.sections = [(title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections]
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Files written by other software, kept outside the repository."""
