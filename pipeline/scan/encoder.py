@@ -15,7 +15,7 @@ from pipeline.model.pulses import Scan
 from pipeline.scan.findings import BRIDGED_ANGLES, UNKNOWN_ANGLES
 
 MOVED_DEG = 0.4  # anything less may be jitter
-HOP_DEG = 0.75  # a step this large, most of a beam width, is a beam that hops and no encoder's count
+HOP_DEG = 0.9  # a step this large, most of a beam width, is a beam that hops and no encoder's count
 SMALL_HOP_DEG = 0.2  # the same across a stated scan, where nothing should move at all
 JUMP_DEG = 2.0  # the integrator starts afresh after this, whatever its cause
 FINE_STEP_DEG = 0.05  # smaller steps are taken as they are
@@ -25,6 +25,7 @@ MOVING_DEG_S = 0.5  # only a track this fast proves anything by being met again
 RATE_ERROR = 0.2  # of the angle travelled, allowed for in meeting the track
 LONGEST_BRIDGE_S = 1.0
 GLITCH_PULSES = 12  # the longest wild reading at rest; a beam that stays away for longer has hopped there
+RARE_GLITCH_S, RARE = 0.1, 10  # or this long, if the beam has not hopped for this many times as long
 SHORTEST_REST = 3  # pulses
 SOUND_PER_WILD = 2  # readings that leave the track more often than this are the scan itself
 
@@ -142,7 +143,8 @@ def _find_return(pulses: np.ndarray, axis: int, track: np.void, other: np.void, 
     for k in range(1, len(pulses)):
         reading_deg, time_ns = pulses[k]["angle_deg"][axis], pulses[k]["time_ns"]
         waited_s = abs(time_ns - pulses[0]["time_ns"]) * 1e-9
-        out_of_time = waited_s > (LONGEST_BRIDGE_S if is_long else one_reading_s)
+        short_s = max(one_reading_s, RARE_GLITCH_S if RARE * k <= track["sound"] else 0.0)
+        out_of_time = waited_s > (LONGEST_BRIDGE_S if is_long else short_s)
         if pulses[k]["opens"] >= GAP or (k > GLITCH_PULSES and out_of_time):
             return _NEVER
         if np.isnan(reading_deg):

@@ -15,6 +15,7 @@ PLAUSIBLE_ZERO_DEG = 0.05  # writers that know no fixed angle often leave a zero
 class FixedAngle:
     def __init__(self, first: Dwell) -> None:
         self._axis = first.axis
+        self._rolls = first.radar.moves
         self._origin_deg = first.across_deg
         self._offsets_deg: list[float] = []  # from the origin, so that north needs no care
         self._total_deg = 0.0
@@ -37,7 +38,11 @@ class FixedAngle:
         """The mean over the rays, less those on the way to it or from it."""
         median_deg, sway_deg = self._spread()
         settled = [offset for offset in self._offsets_deg if abs(offset - median_deg) <= sway_deg + JITTER_DEG]
-        return _normal_deg(self._origin_deg + statistics.fmean(settled), self._axis)
+        centre_deg = statistics.fmean(settled)
+        if self._rolls and len(settled) > 1:  # a mean would lean towards the last, unfinished roll
+            lowest_deg, *_, highest_deg = statistics.quantiles(settled, n=20, method="inclusive")
+            centre_deg = (lowest_deg + highest_deg) / 2
+        return _normal_deg(self._origin_deg + centre_deg, self._axis)
 
     def _spread(self) -> tuple[float, float]:
         median_deg = statistics.median(self._offsets_deg)

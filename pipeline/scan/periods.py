@@ -9,7 +9,7 @@ from pipeline.scan.findings import FOUND_DUAL_PRF, FOUND_STAGGER
 LONGEST_RUN_S = 1.0  # dual PRF changes its rate with every ray or two; a period that lasts longer is uniform
 LEAST_DUAL_RATIO = 0.48  # the widest pair that can be unfolded is 1/2
 FOLLOWING = 1 / 16  # how fast the usual period follows one that wanders
-GATE_WANDER, FEW_GATES = 0.1, 4  # a gate count that changes by more than this share, and this many, is a new sweep
+GATE_WANDER, FEW_GATES = 0.2, 4  # a gate count that changes by more than this share, and this many, is a new sweep
 
 # What a new period can turn out to be, beside the schemes.
 _LONE, _UNDECIDED = -1, -2

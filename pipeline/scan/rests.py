@@ -41,7 +41,8 @@ class _Sweep:
         return math.remainder(self.position_deg(later) - self.position_deg(earlier), 360)
 
     def rate_between(self, earlier: Dwell, later: Dwell) -> float:
-        elapsed_s = (later.first_ns - earlier.first_ns) * 1e-9
+        # A sweep's first rest is often cut short.
+        elapsed_s = max((later.first_ns - earlier.first_ns) * 1e-9, len(later.pulses) * later.prt_s)
         return self.advance_deg(earlier, later) / elapsed_s if elapsed_s > 0 and self.axis != STILL else 0.0
 
     def has_seen(self, dwell: Dwell) -> bool:
