@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from consumers.archive.cfradial import field_attributes, iso_time, prt_mode, ray_variables, sweep_mode
+from consumers.archive.cfradial import (
+    identifiers,
+    iso_time,
+    linked_attributes,
+    prt_mode,
+    range_attributes,
+    ray_variables,
+    site_variables,
+    sweep_mode,
+)
 from consumers.platform import is_mobile, platform_is_mobile, platform_type, warn_of_motion
 from pipeline import __version__
-from pipeline.model.fields import FLAGS_FIELD
+from pipeline.model.radar import LIGHT_SPEED_M_S
 from pipeline.model.rays import Sweep
 
 
 def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
     """Groups sweep_0, sweep_1, … in the order given, each sorted by its scanned angle."""
     radar, names = sweeps[0].info.radar, [f"sweep_{number}" for number in range(len(sweeps))]
-    site = {"latitude": radar.latitude_deg, "longitude": radar.longitude_deg, "altitude": radar.altitude_m}
     root = xr.Dataset(
         {
             "volume_number": sweeps[0].info.volume,
@@ -27,14 +35,16 @@ def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
             "sweep_group_name": ("sweep", names),
             "sweep_fixed_angle": ("sweep", [sweep.info.fixed_angle_deg for sweep in sweeps]),
         },
-        {key: np.nan if value is None else value for key, value in site.items()},
+        {name: ((), value, attributes) for name, (value, attributes) in site_variables(radar).items()},
         {
             "Conventions": "Cf/Radial",
-            "instrument_name": radar.name or "unknown",
+            **identifiers(radar),
             "history": f"Pulsewise {__version__}",
             "platform_is_mobile": platform_is_mobile(radar),
         },
     )
+    if radar.wavelength_m:  # a scalar, as every sweep would inherit a dimension
+        root["frequency"] = ((), LIGHT_SPEED_M_S / radar.wavelength_m, {"units": "s-1"})
     if is_mobile(radar):
         warn_of_motion(radar)
     groups = {name: _dataset(sweep, number) for number, (name, sweep) in enumerate(zip(names, sweeps, strict=True))}
@@ -46,7 +56,7 @@ def to_datatree(sweeps: Sequence[Sweep]) -> xr.DataTree:
 def _dataset(sweep: Sweep, number: int) -> xr.Dataset:
     dimension = {"ppi": "azimuth", "rhi": "elevation", "still": "time"}[sweep.info.mode]
     variables: dict[str, Any] = {
-        name: ((dimension, "range"), sweep[name], field_attributes(name)) for name in [*sweep.fields, FLAGS_FIELD]
+        name: ((dimension, "range"), sweep[name], attributes) for name, attributes in linked_attributes(sweep).items()
     }
     for name, (values, attributes) in ray_variables(sweep).items():
         variables[name] = (dimension, values, attributes)
@@ -62,7 +72,7 @@ def _dataset(sweep: Sweep, number: int) -> xr.Dataset:
     coordinates = {
         "azimuth": variables.pop("azimuth"),
         "elevation": variables.pop("elevation"),
-        "time": (dimension, sweep.rays["time_ns"].astype("datetime64[ns]")),
-        "range": ("range", sweep.info.gates.range_m.astype(np.float32), {"units": "meters"}),
+        "time": (dimension, sweep.rays["time_ns"].astype("datetime64[ns]"), {"standard_name": "time"}),
+        "range": ("range", sweep.info.gates.range_m.astype(np.float32), range_attributes(sweep.info.gates)),
     }
     return xr.Dataset(variables, coordinates).sortby(dimension)

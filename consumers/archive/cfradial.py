@@ -13,14 +13,15 @@ from pydantic import ValidationError
 
 from consumers.archive import chunks
 from consumers.archive.storage import safe_name, time_stamp
+from consumers.fields import DESCRIBING, description, is_copied, own_description, qualified_fields
 from consumers.platform import platform_is_mobile, platform_type
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
-from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
-from pipeline.model.radar import LIGHT_SPEED_M_S, Radar
+from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.radar import LIGHT_SPEED_M_S, Gates, Radar
 from pipeline.model.rays import RAY, Neighbour, Sweep, SweepInfo, utc
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILL = np.float32(-9999)
 VERTICAL_DEG = 1.0  # a beam this near the zenith points vertically
 SECTOR_GAP_DEG = 31.0  # wider than the widest ray
@@ -28,8 +29,8 @@ _TEXT_LENGTH = 32
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 # RAY column: variable, units, long name.
 PER_RAY = {
-    "azimuth_deg": ("azimuth", "degrees", "ray_azimuth_angle"),
-    "elevation_deg": ("elevation", "degrees", "ray_elevation_angle"),
+    "azimuth_deg": ("azimuth", "degrees", "azimuth_angle_from_true_north"),
+    "elevation_deg": ("elevation", "degrees", "elevation_angle_from_horizontal_plane"),
     "pulses": ("n_samples", "1", "pulses in the ray"),
     "prt_s": ("prt", "seconds", "pulse repetition time"),
     "nyquist_m_s": ("nyquist_velocity", "m/s", "unambiguous Doppler velocity"),
@@ -37,7 +38,12 @@ PER_RAY = {
     "noise_h_dbm": ("noise_power_h", "dBm", "noise power subtracted from H"),
     "noise_v_dbm": ("noise_power_v", "dBm", "noise power subtracted from V"),
 }
-_OF_INSTRUMENT = ("n_samples", "prt", "prt_ratio", "nyquist_velocity")
+_OF_INSTRUMENT = ("n_samples", "prt", "prt_ratio", "nyquist_velocity", "pulse_width")
+# CfRadial 1.4, sections 4.8.1 and 4.8.2.
+_ANGLE_ATTRIBUTES = {
+    "azimuth": {"standard_name": "ray_azimuth_angle", "axis": "radial_azimuth_coordinate"},
+    "elevation": {"standard_name": "ray_elevation_angle", "axis": "radial_elevation_coordinate"},
+}
 
 
 def file_name(info: SweepInfo) -> str:
@@ -55,9 +61,8 @@ def write_sweep(sweep: Sweep, path: Path) -> None:
             file.createDimension(name, size)
         _write_coordinates(file, sweep)
         _write_instrument(file, sweep)
-        for name in sweep.fields:
-            _declare_field(file, name, sweep[name], FILL)
-        _declare_field(file, FLAGS_FIELD, sweep.flags, None)
+        for name, attributes in linked_attributes(sweep).items():
+            _declare_field(file, name, sweep[name], attributes)
     with h5py.File(path, "r+") as file:
         for name, values in sweep.fields.items():
             chunks.fill(file[name], np.where(np.isfinite(values), values, FILL))
@@ -68,8 +73,54 @@ def field_attributes(name: str) -> dict[str, Any]:
     if name == FLAGS_FIELD:
         masks = np.array(list(FLAG_MASKS.values()), np.uint16)
         return {"long_name": "Quality flags", "units": "1", "flag_masks": masks, "flag_meanings": " ".join(FLAG_MASKS)}
-    stated = FIELDS[name]._asdict() if name in FIELDS else {}
-    return {key: stated[key] for key in ("long_name", "units", "standard_name") if stated.get(key)}
+    return own_description(name)
+
+
+def linked_attributes(sweep: Sweep) -> dict[str, dict[str, Any]]:
+    """Of each field and the flags. Moments and their quality fields name each other (CfRadial 1.4, section 4.10.5)."""
+    attributes: dict[str, dict[str, Any]] = {name: description(sweep, name) for name in sweep.fields}
+    attributes[FLAGS_FIELD] = field_attributes(FLAGS_FIELD)
+    qualified = qualified_fields(sweep)
+    for quality, moments in qualified.items():
+        attributes[quality]["is_quality_field"] = "true"
+        if moments:
+            attributes[quality]["qualified_variables"] = " ".join(moments)
+    for name in sweep.fields:
+        if ancillary := [quality for quality, moments in qualified.items() if name in moments]:
+            attributes[name]["ancillary_variables"] = " ".join(ancillary)
+    return attributes
+
+
+def range_attributes(gates: Gates) -> dict[str, Any]:
+    """CfRadial 1.4, section 4.4.2."""
+    return {
+        "standard_name": "projection_range_coordinate",
+        "long_name": "range_to_center_of_measurement_volume",
+        "units": "meters",
+        "axis": "radial_range_coordinate",
+        "spacing_is_constant": "true",
+        "meters_to_center_of_first_gate": gates.first_m,
+        "meters_between_gates": gates.spacing_m,
+    }
+
+
+def site_variables(radar: Radar) -> dict[str, tuple[np.float64, dict[str, str]]]:
+    """Values and attributes by name; NaN where the position is unknown."""
+    position = {
+        "latitude": (radar.latitude_deg, "degrees_north"),
+        "longitude": (radar.longitude_deg, "degrees_east"),
+        "altitude": (radar.altitude_m, "meters"),
+    }
+    return {
+        name: (np.float64(np.nan if value is None else value), {"units": units, "standard_name": name})
+        for name, (value, units) in position.items()
+    }
+
+
+def identifiers(radar: Radar) -> dict[str, str]:
+    """The global attributes that say which radar this is."""
+    stated = {"instrument_name": radar.name or "unknown", "odim_source": radar.odim_source}
+    return {key: text.replace("\0", "") for key, text in stated.items() if text}
 
 
 def is_own_sweep(path: Path) -> bool:
@@ -106,7 +157,7 @@ def sweep_mode(sweep: Sweep) -> str:
 def ray_variables(sweep: Sweep) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
     """Values and attributes by name. With two periods, `prt` is the short one and `prt / prt_ratio` the long one."""
     variables = {
-        name: (sweep.rays[column], {"units": units, "long_name": long_name})
+        name: (sweep.rays[column], {"units": units, "long_name": long_name} | _ANGLE_ATTRIBUTES.get(name, {}))
         for column, (name, units, long_name) in PER_RAY.items()
     }
     if sweep.info.two_prts_s:
@@ -116,6 +167,9 @@ def ray_variables(sweep: Sweep) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
         variables["prt"] = (short_s * each_ray, attributes)
         variables["prt_ratio"] = (short_s / long_s * each_ray, {"units": "1", "long_name": "ratio of prt to prt2"})
         variables["prt_mean"] = (mean_s, {"units": "seconds", "long_name": "mean period of the pulses in the ray"})
+    if width_s := sweep.info.radar.pulse_width_s:
+        widths_s = np.full(len(sweep.rays), width_s, np.float32)
+        variables["pulse_width"] = (widths_s, {"units": "seconds", "long_name": "transmitter pulse width"})
     return variables
 
 
@@ -143,7 +197,11 @@ def _read(file: netCDF4.Dataset) -> Sweep:
     names = [name for name in file.field_names.split(",") if name != FLAGS_FIELD]
     fields = {name: np.ma.filled(file[name][:], np.nan) for name in names}
     neighbours = tuple(Neighbour(**entry) for entry in json.loads(file.pulsewise_neighbours))
-    return Sweep(info, rays, fields, np.asarray(file[FLAGS_FIELD][:]), neighbours)
+    attributes = {
+        name: {key: file[name].getncattr(key) for key in DESCRIBING if key in file[name].ncattrs()}
+        for name in json.loads(getattr(file, "pulsewise_copied_fields", "[]"))  # version 1 has none
+    }
+    return Sweep(info, rays, fields, np.asarray(file[FLAGS_FIELD][:]), neighbours, attributes=attributes)
 
 
 def iso_time(time_ns: int) -> str:
@@ -162,13 +220,15 @@ def _global_attributes(sweep: Sweep) -> dict[str, Any]:
         "source": f"Pulsewise {__version__}",
         "history": f"made by Pulsewise {__version__}",
         "comment": f"Neighbouring sweeps used for the NBF fields: {used or 'none'}",
-        "instrument_name": (info.radar.name or "unknown").replace("\0", ""),
+        **identifiers(info.radar),
         "platform_is_mobile": platform_is_mobile(info.radar),
+        "ray_times_increase": "true" if (np.diff(sweep.rays["time_ns"]) >= 0).all() else "false",
         "field_names": ",".join([*sweep.fields, FLAGS_FIELD]),
         "pulsewise_version": __version__,
         "pulsewise_format": np.int32(FORMAT_VERSION),
         "pulsewise_settings": json.dumps(info.settings),
         "pulsewise_sweep": json.dumps(info.model_dump(exclude={"settings"})),
+        "pulsewise_copied_fields": json.dumps([name for name in sweep.fields if is_copied(sweep, name)]),
         "pulsewise_neighbours": json.dumps([other.model_dump() for other in sweep.neighbours]),
     }
 
@@ -176,19 +236,9 @@ def _global_attributes(sweep: Sweep) -> dict[str, Any]:
 def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
     info, times_ns = sweep.info, sweep.rays["time_ns"]
     seconds = (times_ns - info.start_ns // 10**9 * 10**9) * 1e-9
-    _put(file, "time", seconds, "time", standard_name="time", units=f"seconds since {iso_time(info.start_ns)}")
-    _put(
-        file,
-        "range",
-        info.gates.range_m.astype(np.float32),
-        "range",
-        standard_name="projection_range_coordinate",
-        long_name="range_to_center_of_measurement_volume",
-        units="meters",
-        spacing_is_constant="true",
-        meters_to_center_of_first_gate=info.gates.first_m,
-        meters_between_gates=info.gates.spacing_m,
-    )
+    units = f"seconds since {iso_time(info.start_ns)}"
+    _put(file, "time", seconds, "time", standard_name="time", long_name="time of the ray", units=units)
+    _put(file, "range", info.gates.range_m.astype(np.float32), "range", **range_attributes(info.gates))
     for name, (values, attributes) in ray_variables(sweep).items():
         _put(file, name, values, "time", **attributes, **(_INSTRUMENT if name in _OF_INSTRUMENT else {}))
     _put(file, "time_coverage_start", _text(iso_time(info.start_ns)), "string_length")
@@ -203,13 +253,8 @@ def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
 
 def _write_instrument(file: netCDF4.Dataset, sweep: Sweep) -> None:
     radar = sweep.info.radar
-    position = {
-        "latitude": (radar.latitude_deg, "degrees_north"),
-        "longitude": (radar.longitude_deg, "degrees_east"),
-        "altitude": (radar.altitude_m, "meters"),
-    }
-    for name, (value, units) in position.items():
-        _put(file, name, np.float64(np.nan if value is None else value), units=units, standard_name=name)
+    for name, (value, attributes) in site_variables(radar).items():
+        _put(file, name, value, **attributes)
     _put(file, "platform_type", _text(platform_type(radar)), "string_length")
     polarization = {"h": "horizontal", "v": "vertical", "hv": "hv_sim", "alternating": "hv_alt"}[radar.polarization]
     _put(file, "polarization_mode", _text(polarization)[None], "sweep", "string_length", **_INSTRUMENT)
@@ -220,9 +265,6 @@ def _write_instrument(file: netCDF4.Dataset, sweep: Sweep) -> None:
         file.createDimension("frequency", 1)
         frequency_hz = np.array([LIGHT_SPEED_M_S / radar.wavelength_m], np.float32)
         _put(file, "frequency", frequency_hz, "frequency", units="s-1", **_INSTRUMENT)
-    if radar.pulse_width_s:
-        widths_s = np.full(len(sweep.rays), radar.pulse_width_s, np.float32)
-        _put(file, "pulse_width", widths_s, "time", units="seconds", **_INSTRUMENT)
     if radar.beam_width_deg:
         for name in ("radar_beam_width_h", "radar_beam_width_v"):
             _put(file, name, np.float32(radar.beam_width_deg), units="degrees", meta_group="radar_parameters")
@@ -239,15 +281,15 @@ def _put(file: netCDF4.Dataset, name: str, values: Any, *dimensions: str, **attr
     variable[...] = values
 
 
-def _declare_field(file: netCDF4.Dataset, name: str, values: np.ndarray, fill: Any) -> None:
+def _declare_field(file: netCDF4.Dataset, name: str, values: np.ndarray, attributes: dict[str, Any]) -> None:
     variable = file.createVariable(
         name,
         values.dtype,
         ("time", "range"),
-        fill_value=fill,
+        fill_value=None if name == FLAGS_FIELD else FILL,
         compression="zlib",
         complevel=1,
         shuffle=True,
         chunksizes=values.shape,
     )
-    variable.setncatts(field_attributes(name) | {"coordinates": "elevation azimuth range"})
+    variable.setncatts(attributes | {"coordinates": "elevation azimuth range"})
