@@ -1,4 +1,4 @@
-"""Files as released versions wrote them: 3 rays of 8 gates moving away at 5 m/s, V half of H, ΦDP offset 9°."""
+"""Files as released versions wrote them: echo in 3 rays of 8 gates, receding at 5 m/s, V half of H, ΦDP offset 9°."""
 
 from pathlib import Path
 
@@ -15,7 +15,9 @@ OPENERS = {
     "recording-1.iwrf_ts": lambda path: pulsewise.process(path)["sweep_0"],
     "recording-2.iwrf_ts": lambda path: pulsewise.process(path)["sweep_0"],
     "cfradial-1.nc": read_sweep,
+    "cfradial-2.nc": read_sweep,
     "odim-1.h5": lambda path: pulsewise.assess(path)["sweep_0"],
+    "odim-2.h5": lambda path: pulsewise.assess(path)["sweep_0"],
 }
 
 
@@ -33,6 +35,12 @@ def test_a_recording_of_version_2_keeps_its_rays_and_platform():
     assert np.flatnonzero(markers & int(Marker.RAY_START)).tolist() == [0, 20, 40]
     assert np.flatnonzero(markers & int(Marker.RAY_END)).tolist() == [19, 39, 59]
     assert blocks[0].radar.platform == "ship"
+
+
+def test_a_cfradial_file_of_version_2_keeps_its_identifiers_and_copied_field():
+    sweep = read_sweep(STORED / "cfradial-2.nc")
+    assert sweep.info.radar.odim_source == "NOD:xxtst,WMO:01234"
+    assert sweep.attributes == {"Ldr_h": {"long_name": "Linear depolarisation ratio", "units": "dB"}}
 
 
 def test_stored_settings_still_load():

@@ -10,11 +10,16 @@ import numpy as np
 from consumers.archive import chunks
 from consumers.archive.odim_rows import UNSCANNED, ray_of_each_row
 from consumers.archive.storage import partial_path, put_in_place, safe_name, time_stamp
+from consumers.fields import description, qualified_fields
 from pipeline import __version__
-from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.rays import Sweep, SweepInfo, utc
 
-NODATA = -9999.0  # where the antenna did not look; "no echo" is NaN, which no reader can take for a value
+FORMAT_VERSION = 2
+NODATA = -9999.0  # not scanned, or not measured in this sweep
+UNDETECT = -8888.0  # scanned, and no value; so far from any moment that it shows where a reader fails to mask it
+SAME_PRT = 0.02  # relative; wider than jitter, and narrower than the steps between a radar's periods
+ONE_PRT_SHARE = 0.9  # of the rays; the others may have caught a change of period at the sweep's edge
 _NO_FLAGS = 65535
 _INSIDE_ROW = 0.49  # rows from the centre, within which a stated angle stays; no two rows then state the same
 
@@ -27,6 +32,7 @@ class OdimVolume:
         self.path = folder / f"odim.{time_stamp(first.volume_start_ns)}_{safe_name(first.radar.name)}.h5"
         self.partial = partial_path(self.path)
         self._starts_ns: list[int] = []
+        self._numbers: dict[str, int] = {}  # by quantity, the N of its group dataN in every sweep
 
     def takes(self, info: SweepInfo) -> bool:
         return (info.volume_start_ns, info.radar.name) == (self.first.volume_start_ns, self.first.radar.name)
@@ -35,12 +41,16 @@ class OdimVolume:
         with h5py.File(self.partial, "r+" if self._starts_ns else "w") as file:
             if not self._starts_ns:
                 _write_root(file, sweep.info)
-            _write_sweep(file.create_group(f"sweep{len(self._starts_ns)}"), sweep)
+            group, rows = file.create_group(f"sweep{len(self._starts_ns)}"), ray_of_each_row(sweep)
+            _write_scan(group, sweep, rows)
+            _write_moments(group, sweep, rows, self._numbers)
+            _write_quality(group, sweep, rows)
         self._starts_ns.append(sweep.info.start_ns)
 
     def close(self) -> Path:
         with h5py.File(self.partial, "r+") as file:  # sweeps become final out of order
             for number, arrival in enumerate(np.argsort(self._starts_ns, kind="stable"), 1):
+                _add_unmeasured(file[f"sweep{arrival}"], self._numbers)
                 file.move(f"sweep{arrival}", f"dataset{number}")
         return put_in_place(self.partial, self.path)
 
@@ -63,7 +73,7 @@ def _when(time_ns: int, prefix: str = "") -> dict[str, str]:
 def _write_root(file: h5py.File, info: SweepInfo) -> None:
     radar = info.radar
     _set(file, "/", Conventions="ODIM_H5/V2_2")
-    source = f"PLC:{safe_name(radar.name)}"
+    source = radar.odim_source.replace(", ", ",") if radar.odim_source else f"PLC:{safe_name(radar.name)}"
     _set(file, "what", object="PVOL", version="H5rad 2.2", source=source, **_when(info.volume_start_ns))
     position = {"lat": radar.latitude_deg, "lon": radar.longitude_deg, "height": radar.altitude_m}
     _set(file, "where", **{key: np.nan if value is None else value for key, value in position.items()})
@@ -75,7 +85,7 @@ def _write_root(file: h5py.File, info: SweepInfo) -> None:
         software="Pulsewise",
         sw_version=__version__,
         wavelength=wavelength_cm,
-        pulsewise_format=1,
+        pulsewise_format=FORMAT_VERSION,
         **widths,
     )
 
@@ -88,9 +98,22 @@ def _angles_deg(azimuth_deg: np.ndarray, scanned: np.ndarray) -> np.ndarray:
     return centres_deg + np.clip(off_deg, -_INSIDE_ROW * row_deg, _INSIDE_ROW * row_deg)
 
 
-def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
+def _prfs_hz(sweep: Sweep) -> dict[str, float]:
+    """`highprf` and `lowprf`, which are equal with one period. Nothing if the periods are not known."""
+    if sweep.info.two_prts_s:
+        short_s, long_s = sweep.info.two_prts_s
+        return {"highprf": 1 / short_s, "lowprf": 1 / long_s}
+    prts_s = sweep.rays["prt_s"][sweep.rays["prt_s"] > 0]
+    if not len(prts_s) or sweep.info.radar.prt_scheme in ("staggered", "dual"):
+        return {}
+    usual_s = float(np.median(prts_s))
+    if np.isclose(prts_s, usual_s, rtol=SAME_PRT).mean() < ONE_PRT_SHARE:
+        return {}
+    return {"highprf": 1 / usual_s, "lowprf": 1 / usual_s}
+
+
+def _write_scan(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
     info, gates = sweep.info, sweep.info.gates
-    rows = ray_of_each_row(sweep)
     rays, scanned = sweep.rays[rows], rows != UNSCANNED
     angles, spacing_deg = _angles_deg(rays["azimuth_deg"], scanned), 360 / len(rows)
     times_ns = sweep.rays["time_ns"]
@@ -114,23 +137,77 @@ def _write_sweep(group: h5py.Group, sweep: Sweep) -> None:
         elangles=np.where(scanned, rays["elevation_deg"], info.fixed_angle_deg).astype(float),
         **dict.fromkeys(("startazT", "stopazT"), np.where(scanned, rays["time_ns"], times_ns.max()) * 1e-9),
         NI=nyquist_m_s or None,
+        **_prfs_hz(sweep),
         pulsewidth=info.radar.pulse_width_s and info.radar.pulse_width_s * 1e6,
         pulsewise_settings=json.dumps(info.settings),
         pulsewise_neighbours=json.dumps([other.model_dump() for other in sweep.neighbours]),
     )
-    counts = {"data": 0, "quality": 0}
-    for name in [*sweep.fields, FLAGS_FIELD]:
-        is_flags = name == FLAGS_FIELD
-        kind = "quality" if is_flags or name.startswith("NBF_") or name.endswith("_SD") else "data"
-        counts[kind] += 1
-        member = group.create_group(f"{kind}{counts[kind]}")
-        nodata, undetect = (_NO_FLAGS, _NO_FLAGS - 1) if is_flags else (NODATA, np.nan)
-        values = sweep[name][rows]
-        values[~scanned] = nodata
-        layout = {"chunks": values.shape, "compression": "gzip", "compression_opts": 1, "shuffle": True}
-        chunks.fill(member.create_dataset("data", values.shape, values.dtype, **layout), values)
-        _set(member, "what", quantity=name, gain=1.0, offset=0.0, nodata=float(nodata), undetect=float(undetect))
-        if kind == "quality":
-            meaning = json.dumps(FLAG_MASKS) if is_flags else f"{FIELDS[name].long_name} ({FIELDS[name].units})"
-            _set(member, "what", NAME=name)
-            _set(member, "how", task=f"pulsewise.{name}", task_args=meaning)
+
+
+def _write_moments(group: h5py.Group, sweep: Sweep, rows: np.ndarray, numbers: dict[str, int]) -> None:
+    """A quantity that is new to the volume is added to `numbers`."""
+
+    def new_member(quantity: str) -> h5py.Group:
+        return group.create_group(f"data{numbers.setdefault(quantity, len(numbers) + 1)}")
+
+    quality = qualified_fields(sweep)
+    for name in sweep.fields:
+        if name not in quality and (quantity := _quantity(sweep, name)):
+            _write_field(new_member(quantity), quantity, sweep[name], rows, description(sweep, name))
+    if "DBTH" in sweep.fields:  # ODIM calls it TH; the two groups share one array
+        dbth, th = group[f"data{numbers['DBTH']}"], new_member("TH")
+        th["data"] = dbth["data"]
+        for kind in ("what", "how"):
+            dbth.copy(kind, th)
+        _set(th, "what", quantity="TH")
+
+
+def _quantity(sweep: Sweep, name: str) -> str | None:
+    """A copied TH gives way to DBTH: it is left out if it is the same, and renamed if not."""
+    if name != "TH" or "DBTH" not in sweep.fields:
+        return name
+    if np.array_equal(sweep["TH"], sweep["DBTH"], equal_nan=True):
+        return None
+    while name in sweep.fields:
+        name += "_original"
+    return name
+
+
+def _write_quality(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
+    for number, name in enumerate(qualified_fields(sweep), 1):
+        member, words = group.create_group(f"quality{number}"), description(sweep, name)
+        _write_field(member, name, sweep[name], rows, words)
+        meaning = f"{words.get('long_name', name)} ({words.get('units', 'unit unknown')})"
+        _set(member, "what", NAME=name)
+        _set(
+            member,
+            "how",
+            task=f"pulsewise.{name}",
+            task_args=json.dumps(FLAG_MASKS) if name == FLAGS_FIELD else meaning,
+        )
+
+
+def _write_field(member: h5py.Group, quantity: str, field: np.ndarray, rows: np.ndarray, words: dict[str, str]) -> None:
+    values = field[rows]
+    nodata, undetect = (_NO_FLAGS, _NO_FLAGS - 1) if quantity == FLAGS_FIELD else (NODATA, UNDETECT)
+    if quantity != FLAGS_FIELD:
+        while (values == undetect).any():  # a copied field can hold any number
+            undetect *= 2
+        values = np.where(np.isfinite(values), values, undetect)
+    values[rows == UNSCANNED] = nodata
+    layout = {"chunks": values.shape, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+    chunks.fill(member.create_dataset("data", values.shape, values.dtype, **layout), values)
+    _set(member, "what", quantity=quantity, gain=1.0, offset=0.0, nodata=float(nodata), undetect=float(undetect))
+    _set(member, "how", **words)
+
+
+def _add_unmeasured(group: h5py.Group, numbers: dict[str, int]) -> None:
+    """Gives a sweep the quantities that only other sweeps have, as `nodata`.
+
+    Py-ART takes the first sweep's quantities, and their numbers, for those of every sweep.
+    """
+    rows = np.full(group["where"].attrs["nrays"], UNSCANNED)
+    one_ray = np.zeros((1, group["where"].attrs["nbins"]), np.float32)
+    for quantity, number in numbers.items():
+        if f"data{number}" not in group:
+            _write_field(group.create_group(f"data{number}"), quantity, one_ray, rows, {})

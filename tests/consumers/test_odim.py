@@ -34,15 +34,17 @@ def test_a_volume_opens_in_xradar_and_pyart_with_indexes_as_quality_fields(tmp_p
     tree = xradar.io.open_odim_datatree(path)
     assert tree["sweep_fixed_angle"].values.tolist() == [0.5, 1.5]
     rays = tree["sweep_0"].ds.sel(azimuth=sweeps[0].rays["azimuth_deg"], method="nearest", tolerance=1e-3)
-    np.testing.assert_array_equal(rays["ZDR"], sweeps[0]["ZDR"])
+    np.testing.assert_array_equal(rays["ZDR"].where(rays["ZDR"] != -8888), sweeps[0]["ZDR"])
     np.testing.assert_array_equal(rays["range"], sweeps[0].info.gates.range_m)
-    assert np.isfinite(tree["sweep_0"]["DBZH"]).sum() == 250
+    assert (tree["sweep_0"]["DBZH"] > -8888).sum() == 250
     radar = pyart.aux_io.read_odim_h5(str(path), file_field_names=True)
     assert np.isfinite(radar.get_field(1, "DBZH").filled(np.nan))[[0, 180, 359], 0].tolist() == [True, False, True]
     with h5py.File(path) as file:
         quality = {g["how"].attrs["task"]: g["data"][:] for name, g in file["dataset1"].items() if "quality" in name}
     rows = [*range(355, 360), *range(5)]
-    np.testing.assert_array_equal(quality[b"pulsewise.NBF_RHOHV"][rows], sweeps[0]["NBF_RHOHV"])
+    np.testing.assert_array_equal(
+        quality[b"pulsewise.NBF_RHOHV"][rows], np.nan_to_num(sweeps[0]["NBF_RHOHV"], nan=-8888)
+    )
     np.testing.assert_array_equal(quality[b"pulsewise.QFLAGS"][rows], sweeps[0].flags)
     assert assess_files([path], configured(), [])[0].info.radar.beam_width_deg == 1
 
