@@ -1,6 +1,7 @@
 """A labelled picture of a sweep: moments, indexes and flags."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from consumers.fields import description, has_echo, is_copied
 from pipeline.errors import UsageError, printable
 from pipeline.model.fields import FIELDS, FLAG_LOOKS, FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import EARTH_KM
@@ -35,6 +37,8 @@ DEFAULT_PANELS = (
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
 _CLEAN = "#e9e9e9"
 _PIXELS = 640
+_TITLE_LETTERS = 52  # as many as fit over a panel
+_SCALE_PERCENTILES = (1, 99)  # of a copied field's values; a few stray gates must not set its colour scale
 
 
 class _Raster(NamedTuple):
@@ -53,10 +57,7 @@ class _Raster(NamedTuple):
 def save_quicklook(
     sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png", view: Extent | None = None
 ) -> None:
-    available = [*sweep.fields, FLAGS_FIELD]
-    if unknown := [name for name in names if name not in available]:
-        raise UsageError(f"the sweep has no field {unknown[0]}; it has {', '.join(available)}")
-    names = names or [name for name in DEFAULT_PANELS if name in available]
+    names = [_field_meant(sweep, name) for name in names] or _default_panels(sweep)
     columns = min(len(names), 2 if len(names) == 4 else 3)
     rows = math.ceil(len(names) / columns)
     is_ppi = sweep.info.mode == "ppi"
@@ -65,7 +66,7 @@ def save_quicklook(
     cell_width, cell_height = side + 2.2, tall + 0.9
     width, height = cell_width * columns, cell_height * rows + 0.5
     figure = Figure(figsize=(width, height))
-    raster = _rasterise(sweep, view)
+    raster = _rasterise(sweep, names, view)
     for number, name in enumerate(names):
         left, bottom = 0.8 + number % columns * cell_width, 0.55 + (rows - 1 - number // columns) * cell_height
         axes = figure.add_axes((left / width, bottom / height, side / width, tall / height))
@@ -83,23 +84,58 @@ def save_quicklook(
         figure.savefig(path, dpi=100, format=format)
 
 
+def _field_meant(sweep: Sweep, typed: str) -> str:
+    """In any case, unless two fields differ only by case."""
+    available = [*sweep.fields, FLAGS_FIELD]
+    if typed in available:
+        return typed
+    alike = [name for name in available if name.upper() == typed.upper()]
+    if not alike:
+        raise UsageError(f"the sweep has no field {typed.upper()}; it has {', '.join(available)}")
+    if len(alike) > 1 and typed.upper() not in alike:
+        raise UsageError(f"{typed} may be {' or '.join(alike)}; spell it as one of them")
+    return typed.upper() if typed.upper() in alike else alike[0]
+
+
+def _default_panels(sweep: Sweep) -> list[str]:
+    """Without DBZH, the sweep's other fields fill the places that are free."""
+    usual = [name for name in DEFAULT_PANELS if name in sweep.fields]
+    others = [] if "DBZH" in usual else [name for name in sweep.fields if name not in usual]
+    panels = [*usual, *others][: len(DEFAULT_PANELS) - 1]
+    return [*panels, FLAGS_FIELD]
+
+
+def _colour_scale(sweep: Sweep, name: str) -> tuple[str, float, float]:
+    """The colour map and its limits. A copied field may have other units than our namesake."""
+    if name in FIELDS and (not is_copied(sweep, name) or description(sweep, name).get("units") == FIELDS[name].units):
+        return FIELDS[name].colours, *FIELDS[name].limits
+    present = sweep[name][np.isfinite(sweep[name])]
+    if not len(present):
+        return "viridis", 0, 1
+    low, high = np.percentile(present, _SCALE_PERCENTILES)
+    return ("viridis", low, high) if low < high else ("viridis", present.min(), present.max())
+
+
 def _draw_field(axes: Axes, sweep: Sweep, raster: _Raster, name: str) -> None:
-    field = FIELDS[name]
-    low, high = field.limits
+    colours, low, high = _colour_scale(sweep, name)
     if name == "VRADH" and (nyquist_m_s := np.nan_to_num(sweep.rays["nyquist_m_s"]).max()):
         low, high = -nyquist_m_s, nyquist_m_s
     elif name == "PHIDP" and (sweep.info.phidp_period_deg < 360 or (sweep[name] > 181).any()):
         low, high = 0, sweep.info.phidp_period_deg
     image = axes.imshow(
-        raster.of(sweep[name]), field.colours, vmin=low, vmax=high, extent=raster.extent, origin="lower",
+        raster.of(sweep[name]), colours, vmin=low, vmax=high, extent=raster.extent, origin="lower",
         interpolation="nearest",
     )  # fmt: skip
-    axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.05, 1)), label="" if field.units == "1" else field.units)
-    axes.set_title(f"{name}: {field.long_name}", fontsize=11)
+    words = description(sweep, name)
+    units = words.get("units", "1")
+    bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.05, 1)))
+    bar.set_label("" if units == "1" else printable(units), parse_math=False)
+    title = f"{name}: {words['long_name']}" if "long_name" in words else name
+    axes.set_title(textwrap.fill(printable(title), _TITLE_LETTERS, max_lines=2), fontsize=11, parse_math=False)
 
 
 def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
-    echo = np.isfinite(raster.of(next(iter(sweep.fields.values()))))
+    echo = raster.covered & has_echo(sweep)[raster.ray, raster.gate]
     flags = np.where(echo, sweep.flags[raster.ray, raster.gate], 0)
     image = np.zeros((*echo.shape, 4))
     image[echo] = to_rgba(_CLEAN)
@@ -115,9 +151,10 @@ def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
     axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
 
 
-def _rasterise(sweep: Sweep, view: Extent | None) -> _Raster:
+def _rasterise(sweep: Sweep, names: Sequence[str], view: Extent | None) -> _Raster:
     info, rays = sweep.info, sweep.rays
-    with_echo = np.flatnonzero(np.isfinite(next(iter(sweep.fields.values()))).any(axis=0))
+    shown = [has_echo(sweep), *(np.isfinite(sweep[name]) for name in names if is_copied(sweep, name))]
+    with_echo = np.flatnonzero(np.any(shown, axis=(0, 1)))
     far_km = max(info.gates.range_m[with_echo[-1] if len(with_echo) else -1] + info.gates.spacing_m, 1) / 1000
     if info.mode == "still":
         seconds = (rays["time_ns"] - info.start_ns) * 1e-9

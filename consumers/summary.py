@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipeline.model.fields import FIELDS, FLAG_MASKS
+from consumers.fields import description, has_echo
+from pipeline.model.fields import FLAG_MASKS
 from pipeline.model.radar import EARTH_KM, Gates, Radar
 from pipeline.model.rays import Sweep, utc
 from pipeline.model.stage import Counts
@@ -43,7 +44,7 @@ def describe_time(time_ns: int) -> str:
 
 def flagged_shares(sweep: Sweep) -> dict[str, float]:
     """Of the gates with echo."""
-    flags = sweep.flags[np.isfinite(next(iter(sweep.fields.values())))]
+    flags = sweep.flags[has_echo(sweep)]
     return {name: np.count_nonzero(flags & mask) / max(len(flags), 1) for name, mask in FLAG_MASKS.items()}
 
 
@@ -74,7 +75,8 @@ def describe_sweep(sweep: Sweep) -> Lines:
         present = values[np.isfinite(values)]
         text = f"{len(present) / values.size:.0%} of gates"
         if len(present):
-            unit = FIELDS[name].units if name in FIELDS and FIELDS[name].units != "1" else ""
+            units = description(sweep, name).get("units", "1")
+            unit = "" if units == "1" else units
             text += f", {present.min():.3g} to {present.max():.3g}, median {np.median(present):.3g} {unit}".rstrip()
         lines.append((name, text))
     shares = [f"{name} {share:.1%}" for name, share in flagged_shares(sweep).items() if share]
@@ -86,7 +88,7 @@ def rhohv_loss(sweep: Sweep) -> tuple[float, float] | None:
 
     Rain is 20 to 50 dBZ, beyond 15 km, with the beam under 3 km and, where it is known, 20 dB of SNR.
     """
-    if "DBZH" not in sweep.fields:
+    if not {"DBZH", "RHOHV", "NBF_RHOHV"} <= sweep.fields.keys():
         return None
     range_km = sweep.info.gates.range_m / 1000
     height_km = range_km * np.sin(np.radians(sweep.rays["elevation_deg"]))[:, None] + range_km**2 / (2 * EARTH_KM)

@@ -23,7 +23,7 @@ def info(file: File, config: Config = None, set_: Set = None) -> None:
     if errors:
         raise typer.Exit(1)
     for label, text in lines:
-        print(f"{label:<17}{printable(text)}")
+        print(f"{label:<16} {printable(text)}")
 
 
 def plot(
@@ -43,7 +43,7 @@ def plot(
 
     if view and not (-1e4 < view[0] < view[1] < 1e4 and -1e4 < view[2] < view[3] < 1e4):
         raise UsageError("--view: give LEFT RIGHT BOTTOM TOP in km, each pair rising")
-    names = [name.strip().upper() for entry in field or () for name in entry.split(",")]
+    names = [name.strip() for entry in field or () for name in entry.split(",")]
     target, errors = out or Path(f"{file.stem}.png"), list[str]()
     chosen = next(
         (found for place, found in sweeps_in(file, settings_from(config, set_), errors) if place == sweep), None
