@@ -143,7 +143,7 @@ def _find_return(pulses: np.ndarray, axis: int, track: np.void, other: np.void, 
     for k in range(1, len(pulses)):
         reading_deg, time_ns = pulses[k]["angle_deg"][axis], pulses[k]["time_ns"]
         waited_s = abs(time_ns - pulses[0]["time_ns"]) * 1e-9
-        short_s = max(one_reading_s, RARE_GLITCH_S if RARE * k <= track["sound"] else 0.0)
+        short_s = max(one_reading_s, RARE_GLITCH_S if track["started"] and RARE * k <= track["sound"] else 0.0)
         out_of_time = waited_s > (LONGEST_BRIDGE_S if is_long else short_s)
         if pulses[k]["opens"] >= GAP or (k > GLITCH_PULSES and out_of_time):
             return _NEVER
