@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from consumers.archive.stage import Archive
@@ -45,7 +46,14 @@ def assessed(sweeps: Sequence[Sweep], settings: Settings) -> list[Sweep]:
         )
     if any(sweep.info.radar.beam_width_deg is None for sweep in sweeps):
         raise PulsewiseError("the beam width is not stated; give it with --beam-width or as radar.beam_width_deg")
-    return [sweep_with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]
+    results = [sweep_with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]
+    return [_described_anew(result, sweep) for result, sweep in zip(results, sweeps, strict=True)]
+
+
+def _described_anew(result: Sweep, source: Sweep) -> Sweep:
+    """A field that was computed again, such as RATE, must not keep the units of the one that it replaces."""
+    copied = {name: words for name, words in source.attributes.items() if result[name] is source[name]}
+    return replace(result, attributes=copied)
 
 
 def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -> list[Sweep]:

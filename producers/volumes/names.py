@@ -41,6 +41,7 @@ MOMENTS = MEASURED + MEASURED_ERRORS
 _TAKEN = re.compile(
     r"time|range|azimuth|elevation|sweep(_.*)?|fixed_angle|prt(_.*)?|n_samples|nyquist_velocity|frequency|pulse_width"
     r"|latitude|longitude|altitude|noise_power_[hv]|integrator_beta|system_phidp|string_length|volume_number"
+    r"|platform_type|polarization_mode|follow_mode|time_coverage_.*|radar_beam_width_[hv]"
 )
 
 Attributes = Mapping[str, Mapping[str, str]]  # by field

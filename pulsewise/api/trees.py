@@ -7,11 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from consumers.archive.cfradial import field_attributes
+from consumers.archive.cfradial import linked_attributes
 from consumers.datatree import to_datatree
 from pipeline.errors import PulsewiseError
 from pipeline.integrate.stage import IntegrateStage
-from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Sweep
 from pipeline.model.stage import chain
@@ -20,6 +19,8 @@ from pipeline.settings.load import updated
 from producers.formats.findings import Findings
 from pulsewise.api.arguments import Files, SettingsLike, as_names, as_settings, raise_any
 from pulsewise.api.pulses import read_pulses
+
+_LINKS = ("ancillary_variables", "qualified_variables")
 
 
 def process(pulses: Files | PulseBlock | Iterable[PulseBlock], *, settings: SettingsLike = None) -> xr.DataTree:
@@ -46,6 +47,7 @@ def assess(
     from producers.volumes.formats.format import field_names
     from producers.volumes.grouping import as_volume
     from producers.volumes.moments import with_our_names
+    from producers.volumes.names import MOMENTS
     from producers.volumes.radar import format_of_tree
     from producers.volumes.sweeps import to_sweeps
     from pulsewise.volumes import assess_files, assessed, find_volumes
@@ -70,9 +72,12 @@ def assess(
     for (group, (_, theirs)), sweep in zip(groups.items(), sweeps, strict=True):
         data = volume.children[group].to_dataset(inherit=False)
         data = data.drop_vars(set(field_names(data)) - set(theirs.values()))  # those that were left out
-        for name in [*sweep.fields, FLAGS_FIELD]:
-            attributes = data[theirs[name]].attrs if name in theirs else field_attributes(name)
-            attributes = {key: value for key, value in attributes.items() if key != "_Undetect"}
+        for name, ours in linked_attributes(sweep).items():
+            is_theirs = name in theirs and (name in MOMENTS or name in sweep.attributes)
+            stated = data[theirs[name]].attrs if is_theirs else ours
+            attributes = {key: value for key, value in stated.items() if key not in (*_LINKS, "_Undetect")}
+            for link in ours.keys() & _LINKS:
+                attributes[link] = " ".join(theirs.get(other, other) for other in ours[link].split())
             data[theirs.get(name, name)] = ((*data["azimuth"].dims, "range"), sweep[name], attributes)
         result.children[group].dataset = data
     return result

@@ -129,3 +129,11 @@ def test_files_of_one_moment_each_are_one_volume_though_they_share_a_quality_fie
         for name in ("PHIDP", "UPHIDP")
     ]
     assert group_files(listings, 900) == [["0PHIDP", "0UPHIDP"], ["300PHIDP", "300UPHIDP"]]
+
+
+def test_a_tree_gets_links_under_its_own_names_and_a_recomputed_field_our_units():
+    volume = tree(dataset({"reflectivity": 30, "zdr": 1, "PHIDP": 20, "RHOHV": 0.99, "RATE": 5}))
+    result = pulsewise.assess(volume, beam_width_deg=1, settings={"rain.enabled": True})["sweep_0"]
+    assert result["NBF_DZDR"].attrs["qualified_variables"] == "zdr"
+    assert "QFLAGS" in result["reflectivity"].attrs["ancillary_variables"]
+    assert (result["RATE"].attrs["units"], result["zdr"].attrs["units"]) == ("mm/h", "m")
