@@ -72,6 +72,8 @@ class Level2(Format):
         for name, values in fields.items():
             if "dtype" not in sweep[name].encoding:
                 blank(values, _NO_ECHO.get(name, ()))
+        if "CCORH" in fields and not (fields["CCORH"] < 0).any():  # the power removed; a correction is its negative
+            fields["CCORH"] = -fields["CCORH"]
         return fields
 
 

@@ -57,7 +57,7 @@ def test_a_split_cut_and_what_the_file_says_of_the_radar(records, tmp_path, capl
     assert (radar.name, radar.wavelength_m) == ("KDMX", pytest.approx(0.1102, abs=1e-4))
     assert doppler.rays["nyquist_m_s"] == pytest.approx(25.51)
     assert doppler.rays["prt_s"] == pytest.approx(radar.wavelength_m / (4 * 25.51), rel=0.01)
-    assert np.nanmin(surveillance["CCORH"]) >= 0
+    assert np.nanmin(surveillance["CCORH"]) < np.nanmax(surveillance["CCORH"]) <= 0
     assert "wavelength is taken" not in caplog.text
 
 
