@@ -139,6 +139,7 @@ def _write_scan(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
         NI=nyquist_m_s or None,
         **_prfs_hz(sweep),
         pulsewidth=info.radar.pulse_width_s and info.radar.pulse_width_s * 1e6,
+        pulsewise_prt_scheme=info.radar.prt_scheme,
         pulsewise_settings=json.dumps(info.settings),
         pulsewise_neighbours=json.dumps([other.model_dump() for other in sweep.neighbours]),
     )

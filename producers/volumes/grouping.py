@@ -37,7 +37,10 @@ def list_file(source: Source, settings: Settings, errors: list[str]) -> Listing 
             radar = radar_of(tree, settings, findings)
             sweeps = [sweep for _, sweep in sweep_groups(tree)]
             contents = frozenset((round(fixed_angle_deg(s), 1), name) for s in sweeps for name in field_names(s))
-            site = f"{radar.name} {radar.latitude_deg or 0:.2f} {radar.longitude_deg or 0:.2f}"
+            # A radar's files may name it in different ways, and two radars at one site differ in band.
+            site = f"{radar.name}"
+            if radar.latitude_deg and radar.longitude_deg:
+                site = f"{radar.latitude_deg:.3f} {radar.longitude_deg:.3f} {radar.wavelength_m or 0:.2f}"
             return Listing(site, min(map(start_ns, sweeps), default=0), source, contents)
     except (PulsewiseError, OSError) as error:
         report(errors, source[0], error)

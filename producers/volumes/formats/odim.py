@@ -108,7 +108,7 @@ def _wavelength_m(how: Attributes) -> float | None:
 
 
 def _transmitter(how: Attributes) -> dict[str, Any]:
-    """Sweep variables. ODIM does not tell staggered from dual. Three PRFs cannot be expressed, and give no PRT."""
+    """Sweep variables. Only our files tell staggered from dual. Three PRFs cannot be expressed, and give no PRT."""
     variables: dict[str, Any] = {"nyquist_velocity": number(how, "NI") or np.nan}
     if width := number(how, "pulsewidth"):
         variables["pulse_width"] = width if width < LONGEST_PULSE_S else width * 1e-6
@@ -118,7 +118,8 @@ def _transmitter(how: Attributes) -> dict[str, Any]:
     if len(periods_s) in (1, 2):
         variables["prt"] = np.mean(periods_s)
     if len(periods_s) == 2:
-        variables |= {"prt_mode": "dual", "prt_short": periods_s[0], "prt_long": periods_s[1]}
+        scheme = as_text(how.get("pulsewise_prt_scheme", "dual"))
+        variables |= {"prt_mode": scheme, "prt_short": periods_s[0], "prt_long": periods_s[1]}
     return variables
 
 
