@@ -13,7 +13,7 @@ import xradar
 from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import LIGHT_SPEED_M_S
 from producers.formats.findings import Findings, FormatError
-from producers.volumes.formats.format import Format, decoded, engines, field_names
+from producers.volumes.formats.format import Format, as_text, decoded, engines, field_names
 from producers.volumes.formats.odim_hdf5 import Attributes, attributes, mended, number, numbered
 from producers.volumes.formats.odim_mends import root_mends, scan_of, sweep_mends
 from producers.volumes.formats.odim_rays import Scan
