@@ -1,9 +1,12 @@
 """The one way kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from pipeline.kernels.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +30,7 @@ def reduction(function: F) -> F:
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source to read
+        dispatcher._cache = KernelCache(function)  # as `enable_caching` does, which offers no choice of cache
+    return cast(F, dispatcher)

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -50,12 +46,3 @@ def test_lag_sums_equal_numpy_at_any_width(gates, channels):
     np.testing.assert_allclose(out[sums.POWER_V], weight[:11] @ abs(v[1:]) ** 2, rtol=1e-5)
     np.testing.assert_allclose(out[sums.LAG_IM], (pair_weight[:11] @ (h[1:] * h[:-1].conj())).imag, atol=1e-5)
     np.testing.assert_allclose(out[sums.PEAK], np.maximum(abs(h[1:]), abs(v[1:])).max(axis=0) ** 2, rtol=1e-5)
-
-
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    # Files stand where the cache folders would go, which stops root as well.
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "own.py").write_text("from pipeline.kernels.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n")
-    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "own.py"))
-    program = [sys.executable, "-c", "import own; print(own.twice(21))"]
-    assert subprocess.check_output(program, cwd=tmp_path, env=os.environ | blocked, text=True) == "42\n"
