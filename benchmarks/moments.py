@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.baselines import numpy_moments, numpy_sums
 from benchmarks.timing import best_s, drain, show
 from benchmarks.workload import Workload
+from pipeline.averaging.lag_sums import sums_of
 from pipeline.integrate.stage import IntegrateStage
-from pipeline.integrate.sums import ROWS, add_sums
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
@@ -33,10 +33,9 @@ def integrate(blocks: list[PulseBlock], *assignments: str) -> None:
 
 
 def _kernel(blocks: list[PulseBlock]) -> None:
-    ones, out = np.ones(65, np.float32), np.zeros((ROWS, blocks[0].gates.count), np.float32)
+    ones = np.ones(len(blocks[0]), np.float32)
     for block in blocks:
-        iq = block.iq.view(np.float32)
-        add_sums(iq, iq[0, 0], ones, ones, ones, out)
+        sums_of(block.iq.view(np.float32), ones, ones)
 
 
 def stages() -> None:

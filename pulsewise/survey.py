@@ -16,10 +16,10 @@ from consumers.summary import (
 )
 from pipeline.errors import PulsewiseError
 from pipeline.integrate.stage import IntegrateStage
-from pipeline.integrate.values import lacking
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain
+from pipeline.moments.availability import lacking
 from pipeline.quality.assess import assess_volume
 from pipeline.quality.stage import QualityStage
 from pipeline.scan.dwells import Dwell

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.model.radar import LIGHT_SPEED_M_S
-from pipeline.receivers import wsr57
+from pipeline.moments.receivers import wsr57
 from pipeline.theory.wsr57 import BETAS
 from pulsewise import theory
 from validation.laws import WHITE_M_S

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.averaging.lag_sums import sums_of
 from pipeline.cleaning import detection, regression, restoring
+from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.interference import leave_out_hits
 from pipeline.cleaning.patches import Patch
-from pipeline.integrate.integrator import Weights, sums_of
-from pipeline.integrate.sums import POWER_H, WEIGHT
 from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
+from pipeline.model.sums import EXCESS, POWER_H, REMOVED, WEIGHT, Sums, Weights
+from pipeline.settings.schema import Settings
 
 FEWEST_PULSES = 12
 STRONGEST_CNR_DB = 90.0
@@ -24,6 +26,43 @@ class Filtered(NamedTuple):
     sums: np.ndarray
     kept: np.ndarray  # the share of the echo that passed the filter
     flags: np.ndarray
+
+
+class ClutterFilter:
+    def __init__(self, settings: Settings) -> None:
+        self._everywhere = settings.clutter.filter == "always"
+        self._seek_interference = settings.interference.filter != "off"
+
+    @staticmethod
+    def is_wanted(settings: Settings) -> bool:
+        return settings.clutter.filter != "off"
+
+    def __call__(self, cleaned: Cleaned) -> Cleaned:
+        found = filter_clutter(
+            cleaned.series,
+            cleaned.weights,
+            cleaned.sums.rows,
+            noise=cleaned.noise,
+            beta=cleaned.weights.beta,
+            wavelength_m=cleaned.series.radar.wavelength_m,
+            everywhere=self._everywhere,
+            earlier=cleaned.patches[-1] if cleaned.patches else None,
+            seek_interference=self._seek_interference,
+        )
+        if found is None:
+            return cleaned
+        losses = _losses(cleaned.sums.rows, found.patch.gates, found.sums, found.kept)
+        return cleaned.patched(found.patch, Sums(found.sums, found.flags, losses))
+
+
+@kernel
+def _losses(own: np.ndarray, gates: np.ndarray, filtered: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    out = np.zeros((2, len(gates)), np.float32)
+    for k, g in enumerate(gates):
+        if own[WEIGHT, g] > 0:
+            out[REMOVED, k] = own[POWER_H, g] / own[WEIGHT, g] * filtered[WEIGHT, k] - filtered[POWER_H, k]
+            out[EXCESS, k] = filtered[WEIGHT, k] * (1 / kept[k] - 1)
+    return out
 
 
 def filter_clutter(
@@ -78,7 +117,7 @@ def filter_clutter(
     if seek_interference and (hit := leave_out_hits(patch.samples, noise[0])).any():
         flags[hit] = Flag.INTERFERENCE
         _fit_again(patch, hit, polynomials[: terms[hit].max()], terms[hit])
-    filtered = sums_of(patch.samples, weights.pulse, weights.pair)
+    filtered = sums_of(patch.samples, weights.pulse, weights.pair).rows
     response = restoring.response(pulses, needed, _rounded(beta))
     kept = restoring.restore(filtered, terms, *noise, bool(times[-1] == pulses - 1), response)
     halved = sums[POWER_H, patch.gates] * filtered[WEIGHT] > 2 * filtered[POWER_H] * sums[WEIGHT, patch.gates]

@@ -6,10 +6,10 @@ narrower than rain's. How much narrower it must be depends on how power and pola
 
 import numpy as np
 
-from pipeline.integrate.sums import CROSS_IM, CROSS_RE, POWER_H, POWER_V, WEIGHT
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.vector import ZERO, decibels, f32
 from pipeline.model.dwell import Dwell
+from pipeline.model.sums import CROSS_IM, CROSS_RE, POWER_H, POWER_V, WEIGHT
 
 RING_TERMS = 6  # the terms just above the clutter's, which show what weather and noise put near zero velocity
 IF_ROUGH, USUAL, IF_SMOOTH = 10**0.8, 10**1.5, 10**2.8  # the peak over the ring that means clutter

@@ -6,15 +6,37 @@ but not as suddenly.
 
 import numpy as np
 
+from pipeline.averaging.lag_sums import sums_of
+from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.patches import Patch
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.vector import NAN, bits_of, f32, from_bits, i32
 from pipeline.model.dwell import Dwell
+from pipeline.model.fields import Flag
+from pipeline.model.sums import Sums
+from pipeline.settings.schema import Settings
 
 OVER_USUAL = 30.0  # 17 times the mean of a fluctuating echo, which one sample in a million reaches
 OVER_NEIGHBOUR = 8.0
 FEWEST_PULSES = 8
 _SHIFT = 18  # the top bits of a float are its logarithm, near enough
+
+
+class InterferenceFilter:
+    def __init__(self, settings: Settings) -> None:
+        """It has nothing to set."""
+
+    @staticmethod
+    def is_wanted(settings: Settings) -> bool:
+        return settings.interference.filter != "off"
+
+    def __call__(self, cleaned: Cleaned) -> Cleaned:
+        weights = cleaned.weights
+        hits = find_interference(cleaned.series, weights.scale, cleaned.noise.h)
+        if hits is None:
+            return cleaned
+        rows = sums_of(hits.samples, weights.pulse, weights.pair).rows
+        return cleaned.patched(hits, Sums(rows, np.full(len(hits.gates), Flag.INTERFERENCE, np.uint16)))
 
 
 def find_interference(dwell: Dwell, scale: np.ndarray, noise: float) -> Patch | None:

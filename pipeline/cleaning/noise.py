@@ -6,11 +6,23 @@ Stretches must also be incoherent, from pulse to pulse and between H and V, whic
 
 import numpy as np
 
-from pipeline.integrate.integrator import Weights
-from pipeline.integrate.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
+from pipeline.cleaning.cleaned import Cleaned
 from pipeline.kernels.jit import kernel, reduction
 from pipeline.kernels.vector import f32
 from pipeline.model.dwell import Dwell
+from pipeline.model.sums import (
+    CROSS_IM,
+    CROSS_RE,
+    LAG_IM,
+    LAG_RE,
+    PAIR_WEIGHT,
+    POWER_H,
+    POWER_V,
+    WEIGHT,
+    Noise,
+    Weights,
+)
+from pipeline.settings.schema import Settings
 
 STRETCH_GATES = 16
 FEWEST_STRETCHES, FEWEST_SAMPLES = 3, 2000  # a standard error of 0.1 dB at worst
@@ -22,14 +34,21 @@ _MOST_BLANKED = 0.02
 class NoiseEstimator:
     """Falls back to recent rays, and then to the calibration."""
 
-    def __init__(self, *, cautious: bool) -> None:
-        self._cautious = cautious
+    def __init__(self, settings: Settings) -> None:
+        self._cautious = settings.noise.source == "auto"
         self._recent: tuple[int, tuple[float, float]] | None = None
 
-    def forget(self) -> None:
-        self._recent = None
+    @staticmethod
+    def is_wanted(settings: Settings) -> bool:
+        return settings.noise.source != "calibration"
 
-    def __call__(
+    def __call__(self, cleaned: Cleaned) -> Cleaned:
+        if self._cautious and not cleaned.noise.h:  # there is no calibration to hold an estimate against
+            return cleaned
+        noise = Noise(*self._noise(cleaned.series, cleaned.weights, cleaned.sums.rows, cleaned.noise))
+        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, noise, cleaned.patches)
+
+    def _noise(
         self, dwell: Dwell, weights: Weights, sums: np.ndarray, calibrated: tuple[float, float]
     ) -> tuple[float, float]:
         """`sums` are the dwell's own. A calibrated level of 0 is unknown."""

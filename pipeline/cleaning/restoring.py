@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.cleaning.regression import basis
-from pipeline.integrate.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import f32, log, phase_deg
+from pipeline.model.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 
 LEAST_KEPT = 0.25  # no more than 6 dB is ever added
 _PHASES = 64

@@ -1,1 +1,1 @@
-"""From dwells to calibrated moments."""
+"""The integrate stage: the order of the steps from pulses to rays, and nothing else."""

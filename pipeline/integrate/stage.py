@@ -3,15 +3,13 @@
 import logging
 from collections import Counter
 
-from pipeline.cleaning.noise import NoiseEstimator
-from pipeline.errors import UnsupportedError
+from pipeline.cleaning.cleaner import Cleaner
 from pipeline.integrate.sweep import SweepProcessor
-from pipeline.integrate.values import lacking
 from pipeline.model.dwell import Dwell
 from pipeline.model.pulses import PulseBlock
-from pipeline.model.radar import Radar
-from pipeline.model.rays import End, Message
+from pipeline.model.rays import End, Message, Ray
 from pipeline.model.stage import Counts
+from pipeline.moments.availability import lacking
 from pipeline.scan.scanner import Scanner
 from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
@@ -24,10 +22,9 @@ class IntegrateStage:
         self.counts: Counts = Counter()
         self._settings = settings
         self._scanner = Scanner(settings, self.counts)
-        self._start: SweepStart | None = None
+        self._cleaner = Cleaner(settings)
+        self._start: SweepStart | None = None  # of a sweep whose first dwell is yet to come
         self._sweep: SweepProcessor | None = None
-        source = settings.noise.source
-        self._noise = None if source == "calibration" else NoiseEstimator(cautious=source == "auto")
         self._told: set[str] = set()
 
     def push(self, message: Message) -> list[Message]:
@@ -37,7 +34,10 @@ class IntegrateStage:
             return []
         if message.last_sequence is not None:
             self._scanner.note_last_sent(message.last_sequence)
-        return self.take(self._scanner.flush(message.of)) + [End("stream")] * (message.of == "stream")
+        results = self.take(self._scanner.flush(message.of))
+        if message.of == "stream":
+            results.append(End("stream"))
+        return results
 
     def flush(self) -> list[Message]:
         return self.take(self._scanner.flush("sweep"))
@@ -47,16 +47,7 @@ class IntegrateStage:
         results: list[Message] = []
         for event in events:
             if isinstance(event, Dwell):
-                if self._start is not None:
-                    if self._noise and self._start.number == 0:
-                        self._noise.forget()  # volumes then stand alone, and can be processed apart
-                    self._sweep, self._start = SweepProcessor(self._start, event, self._settings, self._noise), None
-                    self._tell_what_is_missing(self._sweep.info.radar)
-                assert self._sweep is not None
-                if ray := self._sweep.ray(event):
-                    results.append(ray)
-                else:
-                    self.counts["pulses_skipped", "short_dwell"] += len(event.pulses)
+                results += self._rays(event)
             elif isinstance(event, SweepStart):
                 self._start = event
             elif event.of == "sweep" and self._sweep:
@@ -65,10 +56,21 @@ class IntegrateStage:
                 results.append(event)
         return results
 
-    def _tell_what_is_missing(self, radar: Radar) -> None:
-        if radar.polarization == "alternating" and radar.prt_scheme in ("staggered", "dual"):
-            raise UnsupportedError("alternating H/V transmission with two PRTs is not supported")
-        for setting, names in lacking(radar, self._settings).items():
+    def _rays(self, dwell: Dwell) -> list[Ray]:
+        if self._start is not None:
+            self._begin(self._start, dwell)
+        assert self._sweep is not None
+        if ray := self._sweep.ray(dwell):
+            return [ray]
+        self.counts["pulses_skipped", "short_dwell"] += len(dwell.pulses)
+        return []
+
+    def _begin(self, start: SweepStart, first: Dwell) -> None:
+        if start.number == 0:
+            self._cleaner = Cleaner(self._settings)
+        self._sweep = SweepProcessor(start, first, self._settings, self._cleaner)
+        self._start = None
+        for setting, names in lacking(first.radar, self._settings).items():
             if setting not in self._told:
                 self._told.add(setting)
                 log.warning("no %s: the pulses do not state %s; give it as a setting", ", ".join(names), setting)

@@ -1,141 +1,132 @@
-"""Dwells to rays: the steps in their order, with everything that starts afresh with a sweep."""
+"""A dwell's way to a ray: the steps in their order, with everything that starts afresh with a sweep."""
 
 import math
 
-from pipeline.cleaning.cleaner import EXCESS, Cleaner
-from pipeline.cleaning.noise import NoiseEstimator
-from pipeline.integrate.integrator import Integrator
-from pipeline.integrate.moments import Estimator, power
-from pipeline.integrate.sums import POWER_H, WEIGHT
-from pipeline.integrate.uncertainty import Uncertainty
-from pipeline.integrate.values import NAMES, VRADH, available
-from pipeline.model.dwell import STILL, Dwell
-from pipeline.model.radar import Radar
+import numpy as np
+
+from pipeline.averaging.integrator import Integrator
+from pipeline.averaging.lag_sums import lag_sums
+from pipeline.averaging.range_mean import average_range
+from pipeline.averaging.window import Window
+from pipeline.cleaning.cleaned import Cleaned
+from pipeline.cleaning.cleaner import Cleaner
+from pipeline.model.dwell import Dwell
+from pipeline.model.moments import MOMENTS, Moments
 from pipeline.model.rays import Ray, Revision, SweepInfo
-from pipeline.receivers.correction import LawCorrection
-from pipeline.scan.dwells import STILL_PULSES
+from pipeline.model.sums import Sums
+from pipeline.moments.availability import available
+from pipeline.moments.error_bars import ERROR_BARS, ErrorModel
+from pipeline.moments.estimator import Estimator
+from pipeline.moments.receivers.correction import LawCorrection
+from pipeline.moments.totals import TOTALS, totals
 from pipeline.scan.sweeps import SweepStart
-from pipeline.schemes import alternating, magnetron
-from pipeline.schemes.two_prts import TwoPrts
+from pipeline.schemes import scheme_for
 from pipeline.settings.schema import Settings
-from pipeline.theory import wsr57
 from pipeline.theory.receivers import exponent
-from pipeline.theory.window import beta_for_beam, beta_for_pulses
+
+_SETTINGS_USED = ("integrator", "rays", "censor", "clutter", "noise", "interference")
 
 
 class SweepProcessor:
-    def __init__(self, start: SweepStart, first: Dwell, settings: Settings, noise: NoiseEstimator | None) -> None:
+    def __init__(self, start: SweepStart, first: Dwell, settings: Settings, cleaner: Cleaner) -> None:
+        radar, gates = first.radar, first.gates
         self._settings = settings
-        cell = min(settings.integrator.range_gates, first.gates.count)
-        self._cell, self._sampled = cell, first.gates
-        self._fitting = False  # pulses of another length have come
-        self._gates = gates = first.gates.averaged(cell)
-        self._two_prts: TwoPrts | None = None
-        self._calibrate(first.radar)
-        radar = self._radar
-        self._names = available(radar, settings)
-        self._rows = (
-            slice(len(self._names)) if NAMES[: len(self._names)] == self._names else list(map(NAMES.index, self._names))
+        self._gates = gates
+        self._cell = cell = min(settings.integrator.range_gates, gates.count)
+        self._cells = gates.averaged(cell)
+        self._is_ragged = False
+        self._is_phased = first.phased
+        self._last_pulse: np.ndarray | None = None
+
+        self._scheme = scheme_for(first, cell)
+        self._window = Window(settings)
+        self._cleaner = cleaner
+        self._integrator = Integrator(self._cells.count)
+        self._estimator = Estimator(radar, self._cells, settings)
+        self._names = tuple(name for name in available(radar, settings) if name not in self._scheme.lacks)
+        self._law: LawCorrection | None = None
+        if exponent(settings.integrator.receiver) != 1 and (noise := self._estimator.calibrated_noise.h):
+            self._law = LawCorrection(settings.integrator, gates, cell, radar.pulse_width_s, noise)
+        self._errors: ErrorModel | None = None
+        if self._law or set(ERROR_BARS) & set(self._names):
+            self._errors = ErrorModel(gates, cell, radar.pulse_width_s)
+        self._has_totals = bool(set(TOTALS) & set(self._names))
+        computed = MOMENTS + (ERROR_BARS if self._errors else ()) + (TOTALS if self._has_totals else ())
+        self._wanted_rows = None if computed == self._names else [computed.index(name) for name in self._names]
+
+        used = settings.flat(*_SETTINGS_USED) | {"calibration.gas_db_per_km": self._estimator.gas_db_per_km}
+        period_deg = self._scheme.phidp_period_deg
+        self.info = SweepInfo(
+            radar=radar, gates=self._cells, settings=used, phidp_period_deg=period_deg, **start._asdict()
         )
-        self._alternating = radar.polarization == "alternating"
 
-        self._integrator = Integrator(first.gates.count, cell)
-        self._cleaner = Cleaner(settings, radar, first.gates.count, cell, noise if "SNRH" in self._names else None)
-        self._law = None
-        if exponent(settings.integrator.receiver) != 1 and self._noise[0]:
-            self._law = LawCorrection(settings.integrator, first.gates, cell, radar.pulse_width_s, self._noise[0])
-        wanted = self._law or any(name.endswith("_SD") for name in self._names)
-        self._uncertainty = Uncertainty(first.gates, cell, radar.pulse_width_s) if wanted else None
-
-        used = settings.flat("integrator", "rays", "censor", "clutter", "noise", "interference")
-        used["calibration.gas_db_per_km"] = self._estimator.gas_db_per_km
-        period_deg = 180 if self._alternating and radar.system_phidp_deg is None else 360
-        self.info = SweepInfo(radar=radar, gates=gates, settings=used, phidp_period_deg=period_deg, **start._asdict())
-
-    def _calibrate(self, stated: Radar) -> None:
-        self._stated = stated
-        self._radar = radar = stated.overridden(self._settings.radar, self._settings.calibration)
-        self._estimator = Estimator(radar, self._gates, self._settings)
-        self._noise = (power(radar.noise_h_dbm), power(radar.noise_v_dbm))
-        self._saturation = power(radar.saturation_dbm, math.inf)
-        if self._two_prts is None and radar.prt_scheme in ("staggered", "dual"):  # which may show only after some rays
-            self._two_prts = TwoPrts(self._gates.count, self._cell)
-
-    def revised(self, revision: Revision | None) -> Revision | None:
-        """With what the rays have shown of the pulse periods."""
-        if self._two_prts is None:
-            return revision
-        found = {"prt_scheme": self._radar.prt_scheme, "two_prts_s": self._two_prts.periods_s()}
-        return (revision or Revision()).model_copy(update=found)
-
-    def ray(self, received: Dwell) -> Ray | None:
-        if received.radar is not self._stated:
-            self._calibrate(received.radar)
-        self._fitting = self._fitting or received.ragged or received.gates.count != self._sampled.count
-        if self._fitting:
-            received = received.fitted(self._sampled)
-        dwell: Dwell | None = magnetron.cohered(received) if received.phased else received
-        if self._alternating and dwell:
-            dwell = alternating.paired(dwell)
-        if dwell is None:
+    def ray(self, dwell: Dwell) -> Ray | None:
+        """None if the dwell is too short for its scheme."""
+        dwell = self._follow_changes(dwell)
+        series = self._scheme.prepare(dwell)
+        if series is None:
             return None
-        radar, integrator, cleaner = self._radar, self._integrator, self._cleaner
-        prt_s = lag_s = dwell.prt_s
-        beta = self._beta(dwell, prt_s)
+        weights = self._window.weigh(series)
+        own = lag_sums(series, weights, self._last_pulse)
+        cleaned = self._cleaner.clean(series, weights, own, self._estimator.calibrated_noise)
+        self._last_pulse = cleaned.last_pulse()
+        sums = self._integrator.add(average_range(cleaned.sums, self._cell), weights)
+        moments = self._scheme.moments(sums, cleaned, self._estimator)
+        values, flags = self._fields(moments, sums, cleaned)
+        return self._assemble(dwell, cleaned, moments, values, flags)
 
-        weights = integrator.gather(dwell, beta)
-        noise = cleaner.clean(dwell, weights, beta, integrator, self._noise)
-        flags = integrator.commit(dwell, weights, self._saturation)
-        if self._two_prts:
-            lag_s = self._two_prts.update(dwell, cleaner.samples(dwell), weights, beta, integrator.sums)
-        nyquist_m_s = (radar.wavelength_m or math.nan) / (4 * lag_s)
-        values, snr = self._estimator(integrator.sums, noise, nyquist_m_s, flags)
+    def revised(self, of_scan: Revision | None) -> Revision | None:
+        """What the scan and the scheme know of the sweep at its end."""
+        of_scheme = self._scheme.revision()
+        if of_scan and of_scheme:
+            return of_scan.model_copy(update=of_scheme.model_dump(exclude_none=True))
+        return of_scan or of_scheme
 
-        if self._uncertainty:
-            basis = self._uncertainty(
-                dwell, weights, integrator, values, snr, cleaner.ledger[EXCESS], (prt_s / lag_s) ** 2
-            )
+    def _follow_changes(self, dwell: Dwell) -> Dwell:
+        """Within a sweep the calibration may change, the scheme may show late, and pulses may differ in length."""
+        if dwell.radar is not self._estimator.radar or dwell.phased != self._is_phased:
+            self._estimator = Estimator(dwell.radar, self._cells, self._settings)
+            self._scheme = scheme_for(dwell, self._cell, self._scheme)
+            self._is_phased = dwell.phased
+        if dwell.ragged or dwell.gates.count != self._gates.count:
+            self._is_ragged = True  # from now on, as the window would start afresh with each change of encoding
+        return dwell.fitted(self._gates) if self._is_ragged else dwell
+
+    def _fields(self, moments: Moments, sums: Sums, cleaned: Cleaned) -> tuple[np.ndarray, np.ndarray]:
+        """A row for each of the sweep's fields, and the flags."""
+        blocks = [moments.values]
+        if self._errors:
+            bars = self._errors.error_bars(cleaned.series, cleaned.weights, sums, moments)
             if self._law:
-                self._law.update(
-                    cleaner.samples(dwell), weights.pulse, weights.decay, beta, integrator.own[[POWER_H, WEIGHT]]
+                moments, bars = self._law.corrected(
+                    moments, bars, cleaned.samples(), cleaned.sums, cleaned.weights, cleaned.noise
                 )
-                self._law.apply(values, flags, snr, noise, basis, self._uncertainty.overlap)
-        cleaner.fill_totals(values, snr, integrator.sums, noise[0], self._estimator.range_db)
-        if self._two_prts:
-            velocity_m_s, nyquist_m_s = self._two_prts.unfolded(radar.wavelength_m or math.nan)
-            values[VRADH] = (-1 if radar.flip_velocity else 1) * velocity_m_s + 0 * values[VRADH]
-        if self._alternating:
-            nyquist_m_s, prt_s = alternating.separate(values, snr[0], integrator.sums, radar, nyquist_m_s), prt_s / 2
+            blocks = [moments.values, bars.values]
+        if self._has_totals:
+            censor_db = float(self._settings.censor.snr_db)
+            blocks.append(totals(moments, sums, cleaned.noise, self._estimator.range_db, censor_db))
+        values = np.concatenate(blocks) if len(blocks) > 1 else moments.values
+        return values if self._wanted_rows is None else values[self._wanted_rows], moments.flags
 
+    def _assemble(self, dwell: Dwell, cleaned: Cleaned, moments: Moments, values: np.ndarray, flags: np.ndarray) -> Ray:
+        weights, noise = cleaned.weights, cleaned.noise
         return Ray(
             self.info,
             self._names,
-            values[self._rows],
+            values,
             flags,
-            *integrator.pointing(),
-            pulses=len(received.pulses),
-            prt_s=prt_s,
-            nyquist_m_s=nyquist_m_s,
-            beta=beta or math.nan,
-            noise_h_dbm=10 * math.log10(noise[0]) if noise[0] else math.nan,
-            noise_v_dbm=10 * math.log10(noise[1]) if noise[1] and radar.is_polarimetric else math.nan,
+            weights.time_ns,
+            weights.azimuth_deg,
+            weights.elevation_deg,
+            pulses=len(dwell.pulses),
+            prt_s=dwell.prt_s,
+            nyquist_m_s=moments.nyquist_m_s,
+            beta=weights.beta or math.nan,
+            noise_h_dbm=_level_dbm(noise.h),
+            noise_v_dbm=_level_dbm(noise.v) if dwell.radar.is_polarimetric else math.nan,
             published_ns=dwell.published_ns,
         )
 
-    def _beta(self, dwell: Dwell, prt_s: float) -> float:
-        """Per pulse that is integrated, which for alternating H and V is a pair."""
-        integrator, rays, each = self._settings.integrator, self._settings.rays, 1 + self._alternating
-        if integrator.window == "rectangular":
-            return 0.0
-        if integrator.beta != "auto":
-            return 1 - (1 - integrator.beta) ** 2 if self._alternating and not integrator.preset else integrator.beta
-        if dwell.rests and (dwell.pulses[0]["in_row"] or not dwell.rate_deg_s):
-            if not integrator.preset:
-                return 0.0  # the beam stood still and the ray stands alone, so no pulse deserves more weight
-            beta = beta_for_pulses(len(dwell.pulses))
-        elif dwell.axis == STILL:
-            beta = beta_for_pulses(max(1, (rays.pulses or STILL_PULSES) // each))
-        else:
-            beam_deg = self._radar.beam_width_deg or rays.width_deg
-            beta = beta_for_beam(beam_width_deg=beam_deg, rate_deg_s=dwell.rate_deg_s, prt_s=prt_s)
-        return min(wsr57.BETAS, key=lambda b: abs(math.log(b / beta))) if integrator.preset == "wsr57" else beta
+
+def _level_dbm(power: float) -> float:
+    return 10 * math.log10(power) if power else math.nan

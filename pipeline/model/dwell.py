@@ -19,6 +19,7 @@ AZIMUTH, ELEVATION, STILL = range(3)
 # How the pulse period varies. UNSTATED is for a header only.
 UNIFORM, STAGGERED, DUAL, UNSTATED = range(4)
 
+STILL_PULSES = 64  # in a ray of a still antenna
 PRT_TOLERANCE = 0.04  # triggers wander by a few tenths of a per cent; the closest pair of PRTs, 6/7, differs by 14%
 
 # A pulse as the scan has cleaned it.
@@ -72,6 +73,7 @@ class Dwell:
     usable: bool = True
     turns: bool = False  # it ends because the antenna turned back, stopped or left its fixed angle
     rests: bool = False  # one position of a beam that hops, or one marked row; it shares nothing with its neighbours
+    pulses_each: int = 1  # that one of its samples stands for, once a scheme has prepared it
     ragged: bool = False  # its pieces differ in their number of gates
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import wrap
-from pipeline.model.dwell import AZIMUTH, ELEVATION, GAP, STILL, SWEEP, UNIFORM, VOLUME, Dwell
+from pipeline.model.dwell import AZIMUTH, ELEVATION, GAP, STILL, STILL_PULSES, SWEEP, UNIFORM, VOLUME, Dwell
 from pipeline.model.pulses import PulseBlock, Scan
 from pipeline.model.radar import Gates, Radar
 from pipeline.model.stage import Counts
@@ -18,7 +18,6 @@ from pipeline.scan.findings import RAGGED_GATES
 from pipeline.scan.queue import PRT_SCHEMES, Piece, PulseQueue, read_only
 from pipeline.settings.schema import Settings
 
-STILL_PULSES = 64
 FEWEST_PULSES = 3  # a ray cut shorter than this is dropped
 MAX_DWELL_SAMPLES = 32_000_000  # bounds memory under a very slow antenna
 CREEPING_DEG_S, CREEPING_PULSES = 0.2, 2048  # a slower antenna's rays end after this many: the weather moves on

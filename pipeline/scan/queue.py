@@ -47,10 +47,11 @@ class Piece(NamedTuple):
 
 class PulseQueue:
     def __init__(self, settings: Settings, counts: Counts) -> None:
-        self._site, self._counted_rays = settings.radar, settings.rays.pulses is not None
+        self._settings = settings
         self._counts = counts
         self._state, self._tracks = np.zeros(1, _STATE), np.zeros(2, TRACK)
         self._stated = np.zeros(1, STATED)
+        self._radar = Radar()
         self._described: tuple[Radar, int, bool] | None = None  # what `_stated` was made from
         self._buffer = np.empty(_LEAST_ROOM, TRACKED)
         self._start = self._clean = self._stop = 0
@@ -74,15 +75,22 @@ class PulseQueue:
         self._make_room(count)
         if (radar, block.gates.count, scaled) != self._described:
             self._described = (radar, block.gates.count, scaled)
-            scheme = PRT_SCHEMES[self._site.prt_scheme or radar.prt_scheme]
-            interval = _INTERVALS[self._site.prt_interval or radar.prt_interval]
-            self._stated[0] = Stated(0, block.gates.count, scaled, scheme, interval, self._counted_rays)
+            self._describe(radar, block.gates.count, scaled)
         keep = np.empty(count, np.bool_)
         kept = self._advance(read_only(block.pulses), keep, block.published_ns, final=False)
         if kept:
             iq = read_only(block.iq if kept == count else block.iq[keep])
             samples = iq.reshape(kept, iq.shape[1], 2 * iq.shape[2]) if scaled else iq.view(np.float32)
-            self._pieces.append(Piece(radar, block.gates, samples))
+            self._pieces.append(Piece(self._radar, block.gates, samples))
+
+    def _describe(self, stated: Radar, gates: int, scaled: bool) -> None:
+        """The settings outrank what the pulses state. The radar stays one object for as long as it is the same."""
+        radar = stated.overridden(self._settings.radar, self._settings.calibration)
+        if radar != self._radar:
+            self._radar = radar
+        counted_rays = self._settings.rays.pulses is not None
+        scheme, interval = PRT_SCHEMES[radar.prt_scheme], _INTERVALS[radar.prt_interval]
+        self._stated[0] = Stated(0, gates, scaled, scheme, interval, counted_rays)
 
     def settle(self, last: PulseBlock) -> None:
         """Decide every doubt without waiting for the pulses after this block."""

@@ -4,15 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.cleaning.cleaned import Cleaned
 from pipeline.model.dwell import Dwell
+from pipeline.model.moments import Moments
+from pipeline.model.rays import Revision
+from pipeline.model.sums import Sums
+from pipeline.moments.estimator import Estimator
+from pipeline.schemes.scheme import Transmission
+
+
+class Magnetron:
+    """Coheres the samples, and leaves the rest to the scheme in which they were sent."""
+
+    def __init__(self, inner: Transmission) -> None:
+        self.inner = inner
+        self.phidp_period_deg = inner.phidp_period_deg
+        self.lacks = inner.lacks
+
+    def prepare(self, dwell: Dwell) -> Dwell | None:
+        return self.inner.prepare(cohered(dwell))
+
+    def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
+        return self.inner.moments(sums, cleaned, estimator)
+
+    def revision(self) -> Revision | None:
+        return self.inner.revision()
 
 
 def cohered(dwell: Dwell) -> Dwell:
-    """The dwell with each pulse's transmit phase removed."""
+    """Each pulse times exp(−jψ), for its transmit phase ψ."""
     samples = dwell.samples()
-    samples.view(np.complex64)[:] *= np.exp(-1j * np.radians(dwell.pulses["phase_deg"])).astype(np.complex64)[
-        :, None, None
-    ]
+    phasors = np.exp(-1j * np.radians(dwell.pulses["phase_deg"])).astype(np.complex64)
+    samples.view(np.complex64)[:] *= phasors[:, None, None]
     samples.flags.writeable = False
     pulses = dwell.pulses.copy()
     pulses["scale"] = 1

@@ -1,80 +1,126 @@
-"""Staggered PRT and dual PRF: a lag-one product for each of two periods, and the velocity that fits both."""
+"""Staggered PRT and dual PRF: a lag-one product for each of two periods, and the velocity that fits both.
+
+With periods in the ratio m/(m+1), the Nyquist velocity is m times that of the shorter (Doviak and Zrnić 1993,
+chapter 7).
+"""
 
 import logging
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.integrate.integrator import Weights, average_range, sums_of
-from pipeline.integrate.sums import LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, ROWS, WEIGHT
+from pipeline.averaging.lag_sums import sums_of
+from pipeline.averaging.range_mean import average_range
+from pipeline.cleaning.cleaned import Cleaned
 from pipeline.model.dwell import PRT_TOLERANCE, Dwell
+from pipeline.model.moments import Moments, missing_like
+from pipeline.model.rays import Revision
+from pipeline.model.sums import LAG_IM, LAG_RE, PAIR_WEIGHT, ROWS, Sums
+from pipeline.moments.estimator import Estimator
+from pipeline.schemes.uniform import Uniform
 
 log = logging.getLogger(__name__)
 
-RATIO_TOLERANCE = 0.01  # of m/n; beyond it, the two phases would point to the wrong fold
+SAME_PERIOD = 2 * PRT_TOLERANCE  # two pulses of one period may wander to opposite sides
+RATIO_TOLERANCE = 0.01  # of m/(m+1); beyond it, the two phases would point to the wrong fold
+LARGEST_M = 6  # closer periods differ by less than their phases' noise
+FEWEST_PAIRS = 2  # in a dwell, for a period's sums to be renewed
 STALE_RAYS = 2  # how long one period's sums may stand in for rays that have none
+LEAST_DECAY = 0.05  # of such sums, which the rectangular window would otherwise forget at once
 
 
-class TwoPrts:
-    def __init__(self, cells: int, cell: int) -> None:
+@dataclass(slots=True)
+class _Period:
+    prt_s: float
+    sums: Sums
+    age: float = math.inf  # rays since its sums were renewed
+
+
+class TwoPrts(Uniform):
+    def __init__(self, first: Dwell, cell: int) -> None:
+        self._scheme = first.radar.prt_scheme
         self._cell = cell
-        self._prts_s: list[float] = []
-        self._sums = np.zeros((2, ROWS, cells), np.float32)
-        self._ages = [math.inf, math.inf]
+        self._periods: list[_Period] = []
 
-    def periods_s(self) -> tuple[float, float] | None:
-        """The short and the long one, once both have been seen."""
-        return (min(self._prts_s), max(self._prts_s)) if len(self._prts_s) == 2 else None
+    @staticmethod
+    def suits(dwell: Dwell) -> bool:
+        return dwell.radar.prt_scheme in ("staggered", "dual")
 
-    def update(self, dwell: Dwell, samples: np.ndarray, weights: Weights, beta: float, sums: np.ndarray) -> float:
-        """Put the lag products of one period into the integrator's `sums`, for width and SQI. Returns that period."""
-        prts_s = dwell.pulses["prt_s"]
-        for prt_s in np.unique(prts_s).tolist():
-            if len(self._prts_s) < 2 and not any(
-                math.isclose(prt_s, p, rel_tol=2 * PRT_TOLERANCE) for p in self._prts_s
-            ):
-                self._prts_s.append(prt_s)
-        if beta and not weights.decay:
-            self._ages = [math.inf, math.inf]
-        for k, prt_s in enumerate(self._prts_s):
-            members = np.isclose(prts_s, prt_s, rtol=2 * PRT_TOLERANCE)
-            if members.any():
-                self._prts_s[k] = float(prts_s[members].mean())  # periods wander
-            pairs = weights.pair * members
-            pairs[0] = 0
-            if np.count_nonzero(pairs) >= 2:
-                # The power of the very pulses that form these pairs, or the width would be mostly noise.
-                own = sums_of(samples, (pairs + np.append(pairs[1:], np.float32(0))) / 2, pairs)
-                self._sums[k], self._ages[k] = weights.decay * self._sums[k] + average_range(own, self._cell), 0
-            else:
-                self._sums[k] *= max(weights.decay, 0.05)
-                self._ages[k] += 1
-        shares = [
-            self._sums[k, PAIR_WEIGHT].sum() / p**2 * (self._ages[k] <= STALE_RAYS) for k, p in enumerate(self._prts_s)
-        ]
-        chosen = self._sums[int(np.argmax(shares))]
-        with np.errstate(all="ignore"):
-            factor = sums[POWER_H] / sums[WEIGHT] * chosen[WEIGHT] / chosen[POWER_H]
-            sums[LAG_RE : LAG_IM + 1] = np.nan_to_num(chosen[LAG_RE : LAG_IM + 1] * factor)
-        sums[PAIR_WEIGHT] = chosen[PAIR_WEIGHT]
-        return self._prts_s[int(np.argmax(shares))]
+    def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
+        self._periods = self._advanced(cleaned, len(sums.flags))
+        best = max(self._periods, key=_precision)
+        moments = estimator.moments(_with_lag_of(best.sums, sums), cleaned.noise, best.prt_s)  # for width and SQI
+        velocity_m_s, nyquist_m_s = self._unfolded(estimator.radar.wavelength_m or math.nan)
+        velocity_m_s = -velocity_m_s if estimator.radar.flip_velocity else velocity_m_s
+        return moments.replacing({"VRADH": missing_like(velocity_m_s, moments["VRADH"])}, nyquist_m_s=nyquist_m_s)
 
-    def unfolded(self, wavelength_m: float) -> tuple[np.ndarray | float, float]:
+    def revision(self) -> Revision | None:
+        prts_s = sorted(period.prt_s for period in self._periods)
+        return Revision.model_validate({"prt_scheme": self._scheme, "two_prts_s": prts_s if len(prts_s) == 2 else None})
+
+    def _advanced(self, cleaned: Cleaned, cells: int) -> list[_Period]:
+        """Each period with this dwell's pairs taken in."""
+        periods, weights = list(self._periods), cleaned.weights
+        for prt_s in np.unique(cleaned.series.pulses["prt_s"]).tolist():
+            if len(periods) < 2 and not any(math.isclose(prt_s, p.prt_s, rel_tol=SAME_PERIOD) for p in periods):
+                periods.append(_Period(prt_s, Sums(np.zeros((ROWS, cells), np.float32), np.zeros(cells, np.uint16))))
+        if weights.beta and not weights.decay:  # the window starts afresh
+            periods = [replace(period, age=math.inf) for period in periods]
+        samples = cleaned.samples()
+        return [self._renewed(period, samples, cleaned) for period in periods]
+
+    def _renewed(self, period: _Period, samples: np.ndarray, cleaned: Cleaned) -> _Period:
+        prts_s, weights = cleaned.series.pulses["prt_s"], cleaned.weights
+        members = np.isclose(prts_s, period.prt_s, rtol=SAME_PERIOD)
+        prt_s = float(prts_s[members].mean()) if members.any() else period.prt_s  # periods wander
+        pair = np.where(members, weights.pair, np.float32(0))
+        pair[0] = 0
+        if np.count_nonzero(pair) < FEWEST_PAIRS:
+            faded = period.sums.rows * max(weights.decay, LEAST_DECAY)
+            return _Period(prt_s, replace(period.sums, rows=faded), period.age + 1)
+        # The power of the very pulses that form these pairs, or the width would be mostly noise.
+        pulse = (pair + np.append(pair[1:], np.float32(0))) / 2
+        own = average_range(sums_of(samples, pulse, pair), self._cell)
+        return _Period(prt_s, replace(own, rows=weights.decay * period.sums.rows + own.rows), 0)
+
+    def _unfolded(self, wavelength_m: float) -> tuple[np.ndarray | float, float]:
         """Velocity and its Nyquist velocity; NaN until both periods are known, as a folded one would look right."""
-        if len(self._prts_s) < 2 or max(self._ages) > STALE_RAYS:
+        if len(self._periods) < 2 or any(period.age > STALE_RAYS for period in self._periods):
             return math.nan, math.nan
-        short, long = np.argsort(self._prts_s)
-        short_s, long_s = sorted(self._prts_s)
-        m = round(short_s / (long_s - short_s))
+        short, long = sorted(self._periods, key=lambda period: period.prt_s)
+        ratio = short.prt_s / long.prt_s
+        m = round(short.prt_s / (long.prt_s - short.prt_s))
         n = m + 1
-        if not (1 <= m <= 6 and math.isclose(short_s / long_s, m / n, rel_tol=RATIO_TOLERANCE)):
-            log.warning("no VRADH: PRTs in the ratio %.3f, as in batch mode, cannot be unfolded", short_s / long_s)
+        if not (1 <= m <= LARGEST_M and math.isclose(ratio, m / n, rel_tol=RATIO_TOLERANCE)):
+            log.warning("no VRADH: PRTs in the ratio %.3f, as in batch mode, cannot be unfolded", ratio)
             return math.nan, math.nan
-        # In turns, the two phases are m u and n u, where u is the velocity as a share of the whole interval.
-        first, second = (np.arctan2(self._sums[k, LAG_IM], self._sums[k, LAG_RE]) / (2 * np.pi) for k in (short, long))
-        misfit = (n * first - m * second + 0.5) % 1 - 0.5
-        first_weight, second_weight = self._sums[short, PAIR_WEIGHT], self._sums[long, PAIR_WEIGHT]
+        # In turns, the two phases are m u and n u, where u is the velocity as a share of the whole interval. Their
+        # difference is u, roughly; the misfit between them then refines it by weighted least squares.
+        short_turns, long_turns = short.sums.lag_turns, long.sums.lag_turns
+        misfit = _within_half_turn(n * short_turns - m * long_turns)
+        short_weight, long_weight = short.sums.pair_weight, long.sums.pair_weight
         with np.errstate(all="ignore"):
-            share = (n * second_weight + m * first_weight) / (n * n * second_weight + m * m * first_weight)
-        nyquist_m_s = wavelength_m * m / (4 * short_s)
-        return -2 * nyquist_m_s * ((second - first + misfit * share + 0.5) % 1 - 0.5), nyquist_m_s
+            share = (n * long_weight + m * short_weight) / (n * n * long_weight + m * m * short_weight)
+        nyquist_m_s = wavelength_m * m / (4 * short.prt_s)
+        return -2 * nyquist_m_s * _within_half_turn(long_turns - short_turns + misfit * share), nyquist_m_s
+
+
+def _within_half_turn(turns: np.ndarray) -> np.ndarray:
+    return (turns + 0.5) % 1 - 0.5
+
+
+def _precision(period: _Period) -> float:
+    """Of its width: more pairs and a shorter period are better."""
+    return period.sums.pair_weight.sum() / period.prt_s**2 if period.age <= STALE_RAYS else 0.0
+
+
+def _with_lag_of(period: Sums, sums: Sums) -> Sums:
+    """The sums of all pulses with one period's lag products, scaled to their power."""
+    rows = sums.rows.copy()
+    with np.errstate(all="ignore"):
+        factor = sums.power_h / sums.weight * period.weight / period.power_h
+        for row in (LAG_RE, LAG_IM):
+            rows[row] = np.nan_to_num(period.rows[row] * factor)
+    rows[PAIR_WEIGHT] = period.pair_weight
+    return replace(sums, rows=rows)

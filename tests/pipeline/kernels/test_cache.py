@@ -16,8 +16,6 @@ from pipeline.kernels.jit import inline
 @inline
 def scaled(x): return constants.FACTOR * x
 """
-    "import constants\nfrom pipeline.kernels.jit import inline\n@inline\ndef scaled(x): return constants.FACTOR * x\n"
-)
 
 
 @pytest.fixture

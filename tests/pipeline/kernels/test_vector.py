@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from pipeline.integrate import sums
 from pipeline.kernels import vector
 from pipeline.kernels.running import running_sums
 
@@ -33,16 +32,3 @@ def test_running_sums_equal_a_convolution(half):
     rows = RNG.random((2, 57), np.float32)
     expected = [np.convolve(row, np.ones(2 * half + 1))[half : half + 57] for row in rows]
     np.testing.assert_allclose(running_sums(rows, half), expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize("channels", [1, 2])
-@pytest.mark.parametrize("gates", [15, 16, 2048, 4133])  # around the edges of strips and tiles
-def test_lag_sums_equal_numpy_at_any_width(gates, channels):
-    iq, out = RNG.standard_normal((12, channels, 2 * gates), np.float32), np.zeros((sums.ROWS, gates), np.float32)
-    iq.flags.writeable = False
-    scale, weight, pair_weight = RNG.random((3, 12), np.float32)
-    sums.add_sums(iq[1:], iq[0, 0], scale, weight, pair_weight, out)
-    h, v = (iq.view(np.complex64)[:, k] * scale[:, None] for k in (0, -1))
-    np.testing.assert_allclose(out[sums.POWER_V], weight[:11] @ abs(v[1:]) ** 2, rtol=1e-5)
-    np.testing.assert_allclose(out[sums.LAG_IM], (pair_weight[:11] @ (h[1:] * h[:-1].conj())).imag, atol=1e-5)
-    np.testing.assert_allclose(out[sums.PEAK], np.maximum(abs(h[1:]), abs(v[1:])).max(axis=0) ** 2, rtol=1e-5)

@@ -5,7 +5,7 @@ import pytest
 
 from pipeline.errors import UsageError
 from pipeline.model.fields import Flag
-from pipeline.receivers import wsr57
+from pipeline.moments.receivers import wsr57
 from pulsewise import theory
 from tests.support.signals import configured, cut, field, rays_of
 from validation.rig import RECTANGULAR, moments, pulses_of, rain, seen_over_stated

@@ -1,33 +1,22 @@
-"""The rows of a ray's values, and which of them a radar's calibration allows."""
+"""Which fields a radar's calibration and the settings allow."""
 
+from pipeline.model.moments import MOMENTS
 from pipeline.model.radar import Radar
+from pipeline.moments.error_bars import ERROR_BARS
+from pipeline.moments.totals import TOTALS
 from pipeline.settings.schema import Settings
 
-NAMES: tuple[str, ...] = (
-    "DBZH",
-    "VRADH",
-    "WRADH",
-    "ZDR",
-    "PHIDP",
-    "RHOHV",
-    "SNRH",
-    "SQIH",
-    "DBZH_SD",
-    "ZDR_SD",
-    "PHIDP_SD",
-)
-NAMES += ("DBTH", "CCORH")
-DBZH, VRADH, WRADH, ZDR, PHIDP, RHOHV, SNRH, SQIH, DBZH_SD, ZDR_SD, PHIDP_SD, DBTH, CCORH = range(len(NAMES))
 POLARIMETRIC = ("ZDR", "PHIDP", "RHOHV")
 
-# What each moment needs to be known, by the setting that can supply it.
+# The moments that need a value to be known, by the setting that can supply it.
 _NEEDS: dict[str, tuple[str, ...]] = {
     "calibration.noise_h_dbm": ("DBZH", "WRADH", "ZDR", "RHOHV", "SNRH"),
     "calibration.noise_v_dbm": ("ZDR", "RHOHV"),
     "calibration.base_dbz_1km": ("DBZH",),
     "radar.wavelength_m": ("VRADH", "WRADH"),
 }
-_FOLLOWS = {"DBZH_SD": "DBZH", "ZDR_SD": "ZDR", "PHIDP_SD": "RHOHV", "DBTH": "DBZH", "CCORH": "DBZH"}
+# The moment without which another field cannot be had.
+_RESTS_ON = {"DBZH_SD": "DBZH", "ZDR_SD": "ZDR", "PHIDP_SD": "RHOHV", "DBTH": "DBZH", "CCORH": "DBZH"}
 
 
 def lacking(radar: Radar, settings: Settings) -> dict[str, list[str]]:
@@ -38,16 +27,18 @@ def lacking(radar: Radar, settings: Settings) -> dict[str, list[str]]:
     costs = {
         setting: [name for name in names if radar.is_polarimetric or name not in POLARIMETRIC]
         for setting, names in needs.items()
-        if getattr(radar, setting.split(".")[1]) is None
+        if getattr(radar, setting.partition(".")[2]) is None
     }
     return {setting: names for setting, names in costs.items() if names}
 
 
 def available(radar: Radar, settings: Settings) -> tuple[str, ...]:
     absent = {name for names in lacking(radar, settings).values() for name in names}
-    absent.update(() if radar.is_polarimetric else POLARIMETRIC)
-    absent.update(name for name, moment in _FOLLOWS.items() if moment in absent)
-    absent.update(() if settings.uncertainty.enabled else ("DBZH_SD", "ZDR_SD", "PHIDP_SD"))
-    absent.update(("ZDR_SD", "PHIDP_SD") if radar.polarization == "alternating" else ())  # the formulas do not hold
-    absent.update(("DBTH", "CCORH") if settings.clutter.filter == "off" else ())
-    return tuple(name for name in NAMES if name not in absent)
+    if not radar.is_polarimetric:
+        absent.update(POLARIMETRIC)
+    absent.update([name for name, moment in _RESTS_ON.items() if moment in absent])
+    if not settings.uncertainty.enabled:
+        absent.update(ERROR_BARS)
+    if settings.clutter.filter == "off":
+        absent.update(TOTALS)
+    return tuple(name for name in MOMENTS + ERROR_BARS + TOTALS if name not in absent)

@@ -5,6 +5,7 @@ The accumulators are rows of one local array at fixed offsets, and indexes are u
 that nothing overlaps or wraps round, and vectorise.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,73 @@ import numpy as np
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.prefetch import LINE_BYTES, prefetch
 from pipeline.kernels.vector import ONE, ZERO, f32, u64
+from pipeline.model.dwell import Dwell
+from pipeline.model.fields import Flag
+from pipeline.model.sums import (
+    CROSS_IM,
+    CROSS_RE,
+    LAG_IM,
+    LAG_RE,
+    PAIR_WEIGHT,
+    PEAK,
+    POWER_H,
+    POWER_V,
+    ROWS,
+    WEIGHT,
+    Sums,
+    Weights,
+)
 
-# Rows of a sums array. Each gate has its own sums of weights, because single samples can be unusable.
-POWER_H, POWER_V, LAG_RE, LAG_IM, CROSS_RE, CROSS_IM, WEIGHT, PAIR_WEIGHT, PEAK = range(9)
-ROWS = 9
-
-_ABSURD_POWER = f32(1e30)
+_MISSING_PULSES = int(Flag.MISSING_PULSES)
+_ABSURD_POWER = f32(1e30)  # no receiver gives this, and its sums would soon overflow
 _TILE = 2048  # gates whose accumulators stay in the cache
 _STRIP = 16  # gates between two requests for memory; larger bursts of requests stall
 _STRIDE = _TILE + 16  # or the rows would all compete for the same cache sets
 
-Pair = tuple[Any, Any]
+Pair = tuple[Any, Any]  # I and Q
+Totals = tuple[Any, ...]  # of one gate, as `_load` gives them
+
+
+def lag_sums(series: Dwell, weights: Weights, last_pulse: np.ndarray | None) -> Sums:
+    """Σ w |h|², Σ w |v|², Σ u h[n] conj h[n−1] and Σ w v conj h of each gate, and its strongest sample.
+
+    `last_pulse` holds the H samples before the dwell. A sample that is NaN, infinite or absurd is left out of its own
+    gate only, which is flagged.
+    """
+    first = series.pieces[0]
+    before = first[0, 0] if weights.restarts or last_pulse is None else last_pulse
+    sums = _empty(first)
+    _add_sums(first, before, weights.scale, weights.pulse, weights.pair, False, sums.rows, sums.flags)
+    at = 0
+    for earlier, piece in pairwise(series.pieces):
+        at += len(earlier)
+        _add_sums(
+            piece,
+            earlier[-1, 0],
+            weights.scale[at:],
+            weights.pulse[at:],
+            weights.pair[at:],
+            True,
+            sums.rows,
+            sums.flags,
+        )
+    return sums
+
+
+def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Sums:
+    """The same for scaled float32 samples on their own: with no pair across their start, and no flags."""
+    samples = samples.view()
+    samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
+    pair_weight = pair_weight.copy()
+    pair_weight[0] = 0
+    sums, scale = _empty(samples), np.ones(len(samples) + 1, np.float32)
+    _add_sums(samples, samples[0, 0], scale, weight, pair_weight, False, sums.rows, sums.flags.copy())
+    return sums
+
+
+def _empty(samples: np.ndarray) -> Sums:
+    gates = samples.shape[2] // 2
+    return Sums(np.empty((ROWS, gates), np.float32), np.zeros(gates, np.uint16))
 
 
 @inline
@@ -47,30 +104,47 @@ def _at(row: int, gate: int) -> int:
 
 
 @inline
-def _with_pulse(totals: tuple[Any, ...], before: Pair, h: Pair, v: Pair, factors: tuple[float, ...]) -> tuple[Any, ...]:
-    w, u, square = factors
-    power_h, power_v = h[0] * h[0] + h[1] * h[1], v[0] * v[0] + v[1] * v[1]
+def _with_pulse(totals: Totals, before: Pair, h: Pair, v: Pair, factors: tuple[float, ...]) -> Totals:
+    sum_h, sum_v, lag_re, lag_im, cross_re, cross_im, peak = totals
+    w, u, scale_squared = factors
+    (h_i, h_q), (v_i, v_q), (before_i, before_q) = h, v, before
+    power_h = h_i * h_i + h_q * h_q
+    power_v = v_i * v_i + v_q * v_q
     return (
-        totals[0] + w * power_h,
-        totals[1] + w * power_v,
-        totals[2] + u * (h[0] * before[0] + h[1] * before[1]),  # R1 = h[n+1] conj h[n]
-        totals[3] + u * (h[1] * before[0] - h[0] * before[1]),
-        totals[4] + w * (v[0] * h[0] + v[1] * h[1]),  # X = v conj h
-        totals[5] + w * (v[1] * h[0] - v[0] * h[1]),
-        _larger(totals[6], square * _larger(power_h, power_v)),
+        sum_h + w * power_h,
+        sum_v + w * power_v,
+        lag_re + u * (h_i * before_i + h_q * before_q),  # R1 = h[n+1] conj h[n]
+        lag_im + u * (h_q * before_i - h_i * before_q),
+        cross_re + w * (v_i * h_i + v_q * h_q),  # X = v conj h
+        cross_im + w * (v_q * h_i - v_i * h_q),
+        _larger(peak, scale_squared * _larger(power_h, power_v)),
     )
 
 
 @inline
-def _load(tile: np.ndarray, g: int) -> tuple[Any, ...]:
-    t = tile
-    return t[_at(0, g)], t[_at(1, g)], t[_at(2, g)], t[_at(3, g)], t[_at(4, g)], t[_at(5, g)], t[_at(PEAK, g)]
+def _load(tile: np.ndarray, g: int) -> Totals:
+    return (
+        tile[_at(POWER_H, g)],
+        tile[_at(POWER_V, g)],
+        tile[_at(LAG_RE, g)],
+        tile[_at(LAG_IM, g)],
+        tile[_at(CROSS_RE, g)],
+        tile[_at(CROSS_IM, g)],
+        tile[_at(PEAK, g)],
+    )
 
 
 @inline
-def _store(tile: np.ndarray, g: int, totals: tuple[Any, ...]) -> None:
-    t = tile
-    t[_at(0, g)], t[_at(1, g)], t[_at(2, g)], t[_at(3, g)], t[_at(4, g)], t[_at(5, g)], t[_at(PEAK, g)] = totals
+def _store(tile: np.ndarray, g: int, totals: Totals) -> None:
+    (
+        tile[_at(POWER_H, g)],
+        tile[_at(POWER_V, g)],
+        tile[_at(LAG_RE, g)],
+        tile[_at(LAG_IM, g)],
+        tile[_at(CROSS_RE, g)],
+        tile[_at(CROSS_IM, g)],
+        tile[_at(PEAK, g)],
+    ) = totals
 
 
 @inline
@@ -79,7 +153,8 @@ def _pulse(iq: np.ndarray, n: int, first: int, scale: np.ndarray, weight: np.nda
 
     Past the end, the last pulse again with no weight.
     """
-    real, n = ONE if n < len(iq) else ZERO, min(n, len(iq) - 1)
+    real = ONE if n < len(iq) else ZERO
+    n = min(n, len(iq) - 1)
     h, v = iq[n, 0][2 * first :], iq[n, iq.shape[1] - 1][2 * first :]
     square = scale[n + 1] * scale[n + 1]
     return h, v, (weight[n] * square * real, pair_weight[n] * scale[n] * scale[n + 1] * real, square)
@@ -118,8 +193,10 @@ def _add_pass(
         _pulse(iq, n + 2, first, scale, weight, pair_weight),
         _pulse(iq, n + 3, first, scale, weight, pair_weight),
     )
-    ahead, row_bytes = u64(iq[min(n + 4, len(iq) - 1), 0][2 * first :].ctypes.data), u64(iq.strides[1])
-    part_bytes, fetched = width * u64(2 * iq.itemsize), u64(0)  # of a row, within this tile
+    ahead = u64(iq[min(n + 4, len(iq) - 1), 0][2 * first :].ctypes.data)
+    row_bytes = u64(iq.strides[1])
+    part_bytes = width * u64(2 * iq.itemsize)  # of a row, within this tile
+    fetched = u64(0)
     lines = 4 * iq.shape[1] * 2 * iq.itemsize * _STRIP // LINE_BYTES if n + 4 < len(iq) else 0
     strips = width // u64(_STRIP)
     for strip in range(strips):
@@ -135,15 +212,22 @@ def _add_pass(
 
 
 @kernel
-def add_sums(
-    iq: np.ndarray, before: np.ndarray, scale: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray, out: np.ndarray
-) -> np.ndarray:
-    """Add the pulses to `out`, less samples that are NaN, infinite or absurd. Returns the gates that had such samples.
+def _add_sums(
+    iq: np.ndarray,
+    before: np.ndarray,
+    scale: np.ndarray,
+    weight: np.ndarray,
+    pair_weight: np.ndarray,
+    adding: bool,
+    out: np.ndarray,
+    flags: np.ndarray,
+) -> None:
+    """Put the sums of the pulses into `out` or, if `adding`, add them to it.
 
     `before` is the H row of the pulse ahead of these. `scale` starts with that pulse, so it has one entry more.
     """
     pulses, gates = len(iq), iq.shape[2] // 2
-    tile, spoilt, count = np.empty(ROWS * _STRIDE, np.float32), np.empty(gates, np.int64), 0
+    tile = np.empty(ROWS * _STRIDE, np.float32)
     total, pair_total = weight[:pulses].sum(), pair_weight[:pulses].sum()
     for first in range(0, gates, _TILE):
         width = u64(min(_TILE, gates - first))
@@ -154,23 +238,37 @@ def add_sums(
             _add_pass(iq, before, scale, weight, pair_weight, n, first, width, tile)
 
         lead, sound = before[2 * first :], 0
-        for g in range(width):
+        for g in range(width):  # counting vectorises, where a search would not
             sound += _is_sound(tile, g, _sample(lead, g, scale[0]))
         for g in range(width if sound < width else u64(0)):
+            gate = u64(first) + g
             if not _is_sound(tile, g, _sample(lead, g, scale[0])):
-                spoilt[count] = first + g
-                count += _sum_one_gate(iq, before, scale, weight, pair_weight, u64(first) + g, tile, g)
+                left_out = _sum_one_gate(iq, before, scale, weight, pair_weight, gate, tile, g)
+                flags[gate] |= _MISSING_PULSES if left_out else 0
         for row in range(ROWS):
-            target, source = out[row][first:], tile[row * _STRIDE :]
-            for g in range(width):
-                target[g] = _larger(target[g], source[g]) if row == PEAK else target[g] + source[g]
-    return spoilt[:count]
+            _move_out(tile[row * _STRIDE :], out[row][first:], width, adding, row == PEAK)
+
+
+@inline
+def _move_out(source: np.ndarray, target: np.ndarray, width: int, adding: bool, is_peak: bool) -> None:
+    if not adding:
+        for g in range(width):
+            target[g] = source[g]
+    else:
+        for g in range(width):
+            target[g] = _larger(target[g], source[g]) if is_peak else target[g] + source[g]
+
+
+@inline
+def _power(sample: Pair) -> float:
+    i, q = sample
+    return i * i + q * q
 
 
 @inline
 def _is_sound(tile: np.ndarray, g: int, lead: Pair) -> bool:
     powers = tile[_at(POWER_H, g)] + tile[_at(POWER_V, g)] + tile[_at(PEAK, g)]
-    return powers + lead[0] * lead[0] + lead[1] * lead[1] < _ABSURD_POWER
+    return powers + _power(lead) < _ABSURD_POWER
 
 
 @inline
@@ -185,12 +283,14 @@ def _sum_one_gate(
     place: int,
 ) -> bool:
     """The slow way, sample by sample. Returns whether any was left out."""
-    totals, total, pair_total, left_out = (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO), ZERO, ZERO, False
+    totals = (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO)
+    total = pair_total = ZERO
+    left_out = False
     last = _sample(before, gate, scale[0])
     for n in range(len(iq)):
         h, v = _sample(iq[n, 0], gate, scale[n + 1]), _sample(iq[n, iq.shape[1] - 1], gate, scale[n + 1])
-        if h[0] * h[0] + h[1] * h[1] + v[0] * v[0] + v[1] * v[1] < _ABSURD_POWER:
-            paired = last[0] * last[0] + last[1] * last[1] < _ABSURD_POWER
+        if _power(h) + _power(v) < _ABSURD_POWER:
+            paired = _power(last) < _ABSURD_POWER
             u = pair_weight[n] if paired else ZERO
             totals = _with_pulse(totals, last if paired else (ZERO, ZERO), h, v, (weight[n], u, ONE))
             total, pair_total = total + weight[n], pair_total + u

@@ -1,0 +1,1 @@
+"""From weighted sums to calibrated moments and their error bars."""
