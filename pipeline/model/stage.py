@@ -24,13 +24,17 @@ class Stage(Protocol):
 
 
 @runtime_checkable
-class Patient(Protocol):
+class DeferringStage(Protocol):
     """A stage that puts long work off, so that its runner can fit it in between messages."""
 
     @property
-    def backlog(self) -> Sized: ...
+    def backlog(self) -> Sized:
+        """The work that is waiting; empty when there is none."""
+        ...
 
-    def work(self) -> list[Message]: ...
+    def work(self) -> list[Message]:
+        """Do some of the backlog, and give whatever that finishes."""
+        ...
 
 
 def chain(messages: Iterable[Message], *stages: Stage) -> Iterator[Message]:

@@ -19,9 +19,19 @@ from pipeline.transport.wire import Encoder
 log = logging.getLogger(__name__)
 BLOCK_BYTES = 2**20  # larger blocks of pulses are cut
 RAY_BYTES = 2**18  # allowed for in a queue, per ray
-_SMALL_BLOCK_BYTES, _LEARNING_BLOCKS = 2**17, 100
-_POLL_MS = 50
-_PARTING_S = 1.5
+_SMALL_BLOCK_BYTES = 2**17  # the least that is allowed for in a queue, per block
+_LEARNING_BLOCKS = 100  # after this many, the largest block so far sets the length of the queue
+_SHORTEST_QUEUE = 2  # messages: one on its way and one waiting
+_LARGEST_INCOMING_BYTES = 4096  # subscriptions and the handshake are all that comes in
+_COPY_BELOW_BYTES = 2**19  # lending a buffer wakes a thread, which costs more than copying a ray
+_POLL_MS = 50  # how soon a wait notices a new subscriber, or a request to stop
+_ANNOUNCE_AFTER_S = 1  # a shorter wait for a subscriber is a normal start, and not worth a log line
+_PARTING_S = 1.5  # how long a live publisher goes on offering the end of the stream
+_OFFER_AGAIN_MS = 4 * _POLL_MS  # time for a subscriber to confirm each offer
+_LIVE_LINGER_MS = 100  # closing waits this long for unsent messages; a live feed must not hang on them
+_CONFIRMED_LINGER_MS = 500  # the same where every named subscriber confirms the end
+_LINGER_FOR_EVER = -1  # ZeroMQ's value for no limit
+_SUBSCRIBER_CHANGE = {b"\x01": 1, b"\x00": -1}  # by an XPUB event's first byte: subscribed, unsubscribed
 
 
 class Publisher(Socket):
@@ -41,24 +51,28 @@ class Publisher(Socket):
     ) -> None:
         super().__init__(zmq.XPUB, topic, settings)
         self._encode = Encoder(topic)
-        self._wanted, self._wanted_names = subscribers, {name.encode() for name in names}
+        self._wanted = subscribers
+        self._wanted_names = {name.encode() for name in names}
         self._waiting = waiting
         self._queue_bytes = settings.queue_mb * 2**20
         self._message_bytes = BLOCK_BYTES if topic == "pulses" else RAY_BYTES
-        self._largest_block, self._resized = _SMALL_BLOCK_BYTES, False
+        self._largest_block = _SMALL_BLOCK_BYTES
+        self._resized = False
         self._size_queue()
-        self._subscribers = self._confirmed = self._number = 0
+        self._subscribers = 0
+        self._confirmed = 0  # subscribers that have the end of the stream
+        self._number = 0  # of the next message
         self._names: Counter[bytes] = Counter()
         self._lossless = False
         self._read_s = 0.0
         self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
-        self._socket.maxmsgsize = 4096  # subscriptions and the handshake are all that comes in
+        self._socket.maxmsgsize = _LARGEST_INCOMING_BYTES
         self._socket.sndbuf = KERNEL_BUFFER_BYTES
-        self._socket.copy_threshold = 2**19  # lending a buffer wakes a thread, which costs more than copying a ray
+        self._socket.copy_threshold = _COPY_BELOW_BYTES
         self._socket.sndtimeo = _POLL_MS
         self._last_sequence: int | None = None
         if self._keys:
-            self._gate = secure_publisher(self._socket, self._keys)
+            self._authenticator = secure_publisher(self._socket, self._keys)
         try:
             _refuse_if_served(self.endpoint)
             self._socket.bind(native(self.endpoint.replace("//localhost:", "//127.0.0.1:")))
@@ -82,18 +96,18 @@ class Publisher(Socket):
         if lossless:
             self.wait_for_subscribers()
         published_ns = time.time_ns() if isinstance(message, PulseBlock | End) else message.published_ns
-        frames = self._encode(message, lossless=lossless, published_ns=published_ns, number=self._number)
+        topic, *middle, last = self._encode(message, lossless=lossless, published_ns=published_ns, number=self._number)
         self._confirmed = 0
         while True:
             try:
-                self._socket.send(frames[0], zmq.SNDMORE)
+                self._socket.send(topic, zmq.SNDMORE)
                 break
             except zmq.Again:
                 self._waiting()
                 self.wait_for_subscribers()
-        for frame in frames[1:-1]:
+        for frame in middle:
             self._socket.send(frame, zmq.SNDMORE, copy=False)
-        self._socket.send(frames[-1], copy=False)
+        self._socket.send(last, copy=False)
         self._number += 1
         if isinstance(message, PulseBlock):
             self._last_sequence = message.pulses["sequence"].item(-1)
@@ -107,7 +121,7 @@ class Publisher(Socket):
         self._read_subscriptions(0)
         started_s = time.monotonic()
         while self._subscribers < self._wanted or not all(self._names[name] for name in self._wanted_names):
-            if announce and time.monotonic() - started_s > 1:
+            if announce and time.monotonic() - started_s > _ANNOUNCE_AFTER_S:
                 announce = False
                 log.info("waiting for a subscriber at %s, such as `pulsewise run`", self.endpoint)
             self._waiting()
@@ -115,7 +129,7 @@ class Publisher(Socket):
 
     def wait_for_confirmation(self) -> None:
         """After the end of the stream is sent: wait until every named subscriber has all of it."""
-        self._socket.linger = 500
+        self._socket.linger = _CONFIRMED_LINGER_MS
         while self._confirmed < self._names.total():
             self._waiting()
             self._read_subscriptions(_POLL_MS)
@@ -127,20 +141,22 @@ class Publisher(Socket):
             self.send(end, lossless=True)
             self.wait_for_confirmation()
             if self._subscribers > self._names.total():
-                self._socket.linger = -1  # the others confirm nothing, so leave only when their queues are empty
+                # The others confirm nothing, so leave only when their queues are empty.
+                self._socket.linger = _LINGER_FOR_EVER
             return
         # A full queue would shed the end too, so it is offered again for a while.
         self._read_subscriptions(0)
-        self._socket.linger, deadline_s = 100, time.monotonic() + _PARTING_S
+        self._socket.linger = _LIVE_LINGER_MS
+        deadline_s = time.monotonic() + _PARTING_S
         self.send(end)
         while self._confirmed < self._names.total() and time.monotonic() < deadline_s:
-            self._read_subscriptions(4 * _POLL_MS)
+            self._read_subscriptions(_OFFER_AGAIN_MS)
             if not self._confirmed:
                 self.send(end)
 
     def _size_queue(self) -> None:
         """ZeroMQ counts messages, and that count can grow on a live socket but not safely shrink. So size is held."""
-        self._socket.sndhwm = max(2, int(self._queue_bytes / self._message_bytes))
+        self._socket.sndhwm = max(_SHORTEST_QUEUE, int(self._queue_bytes / self._message_bytes))
 
     def _read_subscriptions(self, timeout_ms: int) -> None:
         self._read_s = time.monotonic()
@@ -148,7 +164,8 @@ class Publisher(Socket):
             self._socket.poll(timeout_ms)
         while self._socket.getsockopt(zmq.EVENTS) & int(zmq.POLLIN):  # type: ignore[operator]
             event = self._socket.recv()
-            change, prefix = {b"\x01": 1, b"\x00": -1}.get(event[:1], 0), event[1:]
+            change = _SUBSCRIBER_CHANGE.get(event[:1], 0)
+            prefix = event[1:]
             if self._topic.startswith(prefix):
                 self._subscribers = max(0, self._subscribers + change)
                 # A new connection starts with the count that held at binding. Setting it while one is closing can
@@ -157,7 +174,7 @@ class Publisher(Socket):
                     self._size_queue()
             elif prefix.startswith(NAME):
                 self._names[prefix.removeprefix(NAME)] += change
-                self._names = +self._names
+                self._names = +self._names  # drops the names that nobody holds
             elif prefix == DONE and change > 0:
                 self._confirmed += 1
 

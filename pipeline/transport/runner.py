@@ -6,17 +6,22 @@ from contextlib import suppress
 
 from pipeline.metrics import StageMetrics
 from pipeline.model.rays import End, Message
-from pipeline.model.stage import Patient, Stage
+from pipeline.model.stage import DeferringStage, Stage
 from pipeline.transport.publisher import Publisher
 from pipeline.transport.sockets import StoppedError
 from pipeline.transport.subscriber import Subscriber
 
-POLL_S = 0.05
+POLL_S = 0.05  # how soon an idle stage notices silence, or a request to stop
 
 
 class Runner:
+    """Feeds a stage from a subscriber, publishes its results, and keeps its metrics."""
+
     def __init__(self, stage: Stage, source: Subscriber, sink: Publisher | None, metrics: StageMetrics) -> None:
-        self._stage, self._source, self._sink, self._metrics = stage, source, sink, metrics
+        self._stage = stage
+        self._source = source
+        self._sink = sink
+        self._metrics = metrics
         self._lossless = False
         self._unsent: list[Message] = []
 
@@ -24,26 +29,29 @@ class Runner:
         self, *, idle_flush_s: float, should_stop: Callable[[float, bool], bool], on_stream_end: Callable[[], None]
     ) -> None:
         """Serve until `should_stop(seconds of silence, stream has ended)`, then flush the stage downstream."""
-        heard_s, flushed, ended = time.monotonic(), True, False
-        patient = self._stage if isinstance(self._stage, Patient) else None
+        heard_s = time.monotonic()
+        flushed = True
+        ended = False
+        deferring = self._stage if isinstance(self._stage, DeferringStage) else None
         with suppress(StoppedError):
             while not should_stop(time.monotonic() - heard_s, ended):
-                received = self._source.receive(0 if patient and patient.backlog else POLL_S)
+                received = self._source.receive(0 if deferring and deferring.backlog else POLL_S)
                 self._metrics.took(received.message if received else None)
                 start_s = time.monotonic()
                 if received:
                     self._lossless = received.envelope.lossless
                     self._unsent += self._stage.push(received.message)
-                    heard_s, flushed = time.monotonic(), False
+                    heard_s = time.monotonic()
+                    flushed = False
                     self._metrics.worked(heard_s - start_s)
                 elif not flushed and not self._lossless and start_s - heard_s > idle_flush_s:
                     # A replay may pause for as long as it likes without changing its results.
                     self._unsent += self._stage.flush()
                     flushed = True
                 self._deliver()
-                if patient and patient.backlog:
+                if deferring and deferring.backlog:
                     start_s = time.monotonic()
-                    self._unsent += patient.work()
+                    self._unsent += deferring.work()
                     self._metrics.worked(time.monotonic() - start_s)
                     self._deliver()
                 ended = received is not None and isinstance(received.message, End) and received.message.of == "stream"

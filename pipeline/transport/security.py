@@ -4,7 +4,7 @@ import ipaddress
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import zmq
 
@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
 
 log = logging.getLogger(__name__)
+
+_KEY_CHARACTERS = 40  # a CURVE key of 32 bytes, as Z85 text
+_OWNER_ONLY_UMASK = 0o077  # nobody else may read a secret key
+
+
+class _KeyPair(NamedTuple):
+    public: bytes
+    secret: bytes  # empty where the file holds only the public key
 
 
 def is_loopback(address: str) -> bool:
@@ -35,7 +43,7 @@ def make_keys(folder: Path) -> None:
 
     if any(folder.glob("*.key*")):
         raise UsageError(f"{folder} already holds keys; choose another folder")
-    mask = os.umask(0o077)
+    mask = os.umask(_OWNER_ONLY_UMASK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for role in ("publisher", "subscriber"):
@@ -51,26 +59,27 @@ def secure_publisher(socket: zmq.Socket, folder: Path) -> "ThreadAuthenticator":
     from zmq.auth.thread import ThreadAuthenticator
 
     socket.curve_publickey, socket.curve_secretkey = _load(folder / "publisher.key_secret", secret=True)
-    socket.curve_server, socket.zap_domain = True, b"pulsewise"
+    socket.curve_server = True
+    socket.zap_domain = b"pulsewise"
     _load(folder / "subscriber.key")
-    gate = ThreadAuthenticator(socket.context)
-    gate.start()
-    gate.configure_curve(domain="pulsewise", location=folder)
-    return gate
+    authenticator = ThreadAuthenticator(socket.context)
+    authenticator.start()
+    authenticator.configure_curve(domain="pulsewise", location=folder)
+    return authenticator
 
 
 def secure_subscriber(socket: zmq.Socket, folder: Path) -> None:
     socket.curve_publickey, socket.curve_secretkey = _load(folder / "subscriber.key_secret", secret=True)
-    socket.curve_serverkey = _load(folder / "publisher.key")[0]
+    socket.curve_serverkey = _load(folder / "publisher.key").public
 
 
-def _load(path: Path, *, secret: bool = False) -> tuple[bytes, bytes]:
+def _load(path: Path, *, secret: bool = False) -> _KeyPair:
     from zmq.auth import load_certificate
 
     try:
         public, private = load_certificate(path)
-        if len(public) == 40 and (not secret or len(private or b"") == 40):
-            return public, private or b""
+        if len(public) == _KEY_CHARACTERS and (not secret or len(private or b"") == _KEY_CHARACTERS):
+            return _KeyPair(public, private or b"")
     except (OSError, ValueError):
         pass
     raise UsageError(f"transport.keys: {path} is missing or is no key; `pulsewise keys` makes them")

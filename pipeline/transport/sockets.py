@@ -17,8 +17,11 @@ from pipeline.transport.security import warn_if_exposed
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
 
-NAME, DONE = b"name:", b"done"
-KERNEL_BUFFER_BYTES = 4 * 2**20
+NAME = b"name:"  # leads the subscription that gives a subscriber's name
+DONE = b"done"  # the subscription that confirms the end of the stream
+KERNEL_BUFFER_BYTES = 4 * 2**20  # the operating system's buffer for a socket: room for a few of the largest blocks
+_KEEPALIVE_IDLE_S = 10  # a connection this silent is probed, so that a host that vanished is noticed
+_KEEPALIVE_INTERVAL_S = 5  # between those probes
 
 
 class StoppedError(Exception):
@@ -36,17 +39,19 @@ class Socket:
         self._topic = topic.encode()
         self._context = zmq.Context()
         self._socket = self._context.socket(kind)
-        self._gate: ThreadAuthenticator | None = None
+        self._authenticator: ThreadAuthenticator | None = None
         self._keys = Path(settings.keys) if settings.keys and self.endpoint.startswith("tcp://") else None
         warn_if_exposed(self.endpoint, settings.keys)
         self._socket.linger = 0
         self._socket.ipv6 = "[" in self.endpoint
-        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle, self._socket.tcp_keepalive_intvl = 1, 10, 5
+        self._socket.tcp_keepalive = 1
+        self._socket.tcp_keepalive_idle = _KEEPALIVE_IDLE_S
+        self._socket.tcp_keepalive_intvl = _KEEPALIVE_INTERVAL_S
 
     def close(self) -> None:
         self._socket.close()
-        if self._gate:
-            self._gate.stop()
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.term()
 
     def __enter__(self) -> Self:

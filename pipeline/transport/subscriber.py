@@ -19,6 +19,7 @@ from pipeline.transport.wire import MAX_FRAME_BYTES, Decoder, Received, Rejected
 log = logging.getLogger(__name__)
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _RECEIVE_QUEUE = 16  # messages; the backlog stays with the publisher, which knows their size
+_REDIAL_AFTER_S = 0.2  # twice ZeroMQ's own interval: if it has not dialled again by then, it never will
 
 
 class Subscriber(Socket):
@@ -50,7 +51,8 @@ class Subscriber(Socket):
     def receive(self, timeout_s: float) -> Received | None:
         """The next message; None after the time-out, or in place of a message that is rejected."""
         if timeout_s != self._timeout_s:
-            self._timeout_s, self._socket.rcvtimeo = timeout_s, round(timeout_s * 1000)
+            self._timeout_s = timeout_s
+            self._socket.rcvtimeo = round(timeout_s * 1000)
         try:
             frames = [self._socket.recv(copy=False)]
         except zmq.Again:
@@ -91,11 +93,12 @@ class Subscriber(Socket):
             else:
                 self._refused = True
                 log.warning("the handshake with %s failed; both ends need the same transport.keys", self.endpoint)
-        if self._dropped_s and time.monotonic() - self._dropped_s > 0.2:
+        if self._dropped_s and time.monotonic() - self._dropped_s > _REDIAL_AFTER_S:
             if not self._refused:
                 self.counts["messages_rejected", "size"] += 1
                 log.warning("rejected a message from %s: a frame is over the size limit", self.endpoint)
-            self._dropped_s, self._refused = None, False
+            self._dropped_s = None
+            self._refused = False
             with suppress(zmq.ZMQError):
                 self._socket.disconnect(self._address)
             self._socket.connect(self._address)

@@ -27,6 +27,7 @@ from pipeline.model.rays import (
 )
 
 VERSION = 1
+# Limits on what a message from outside can make a subscriber hold.
 MAX_FRAME_BYTES = 64 * 2**20
 MAX_HEADER_BYTES = 64 * 2**10
 MAX_FIELDS = 64
@@ -90,7 +91,22 @@ class Received(NamedTuple):
     message: Message
 
 
+class _HeaderEnding(NamedTuple):
+    """The record that ended the last header."""
+
+    packed: bytes
+    key: str  # "radar" or "sweep"
+    value: object  # unpacked, and not yet checked
+
+
+class _CheckedRecord(NamedTuple):
+    raw: object  # as it was unpacked
+    record: Any  # the Record that it gave
+
+
 class Encoder:
+    """Turns a message into its frames: the topic, the header, then the arrays."""
+
     def __init__(self, topic: str) -> None:
         self._topic = topic.encode()
         self._record: Record | None = None
@@ -108,11 +124,13 @@ class Encoder:
         if isinstance(message, PulseBlock):
             header |= {"kind": "pulses", "encoding": message.iq.dtype.name, "stream": message.stream}
             header |= {"gates": vars(message.gates), "radar": None}
-            arrays, last = [message.pulses, message.iq], message.radar
+            arrays = [message.pulses, message.iq]
+            last = message.radar
         elif isinstance(message, Ray):
             header |= {column: getattr(message, column) for column in RAY_COLUMNS}
             header |= {"kind": "ray", "fields": message.names, "sweep": None}
-            arrays, last = [message.values, message.flags], message.sweep
+            arrays = [message.values, message.flags]
+            last = message.sweep
         elif isinstance(message, Sweep):
             header |= {"kind": "sweep", "sweep": message.info.model_dump(), "fields": list(message.fields)}
             header["neighbours"] = [neighbour.model_dump() for neighbour in message.neighbours]
@@ -124,7 +142,8 @@ class Encoder:
         packed = msgpack.packb(header)
         if last is not None:
             if last is not self._record:
-                self._record, self._packed_record = last, msgpack.packb(last.model_dump())
+                self._record = last
+                self._packed_record = msgpack.packb(last.model_dump())
             packed = packed.removesuffix(_NIL) + self._packed_record
         return [self._topic, packed, *(np.ascontiguousarray(a).view(np.uint8) for a in arrays)]
 
@@ -133,17 +152,18 @@ class Decoder:
     """Checks every message. Records that repeat are checked once and come back as the same object."""
 
     def __init__(self) -> None:
-        self._records: dict[type, tuple[object, Any]] = {}
-        self._ending: tuple[bytes, str, object] | None = None  # of the last header: packed value, key and value
+        self._records: dict[type, _CheckedRecord] = {}
+        self._ending: _HeaderEnding | None = None
 
     def __call__(self, frames: Sequence[Any]) -> Received:
         views = [memoryview(frame) for frame in frames]
         if len(views) < 2:
             raise RejectedError("malformed", "a message needs a topic and a header")
-        if views[1].nbytes > MAX_HEADER_BYTES or any(view.nbytes > MAX_FRAME_BYTES for view in views):
+        _topic, packed_header, *arrays = views
+        if packed_header.nbytes > MAX_HEADER_BYTES or any(view.nbytes > MAX_FRAME_BYTES for view in views):
             raise RejectedError("size", "a frame is over the size limit")
         try:
-            header = self._unpack(views[1].tobytes())
+            header = self._unpack(packed_header.tobytes())
         except (ValueError, TypeError, msgpack.UnpackException):
             raise RejectedError("malformed", "the header is not msgpack") from None
         if not isinstance(header, dict) or type(header.get("version")) is not int:
@@ -152,22 +172,22 @@ class Decoder:
             raise RejectedError("version", f"wire version {header['version']}, where this release reads {VERSION}")
         try:
             envelope = Envelope.model_validate(header)
-            return Received(envelope, self._message(envelope, header, views[2:]))
+            return Received(envelope, self._message(envelope, header, arrays))
         except ValidationError as error:
             problem = error.errors()[0]
             where = ".".join(map(str, problem["loc"])) or error.title
             raise RejectedError("malformed", f"header key {where}: {problem['msg']}") from None
 
     def _unpack(self, packed: bytes) -> object:
-        if self._ending and packed.endswith(self._ending[0]):
-            ending, key, value = self._ending
+        ending = self._ending
+        if ending and packed.endswith(ending.packed):
             with suppress(ValueError):
-                header = msgpack.unpackb(packed.removesuffix(ending) + _NIL)
-                if isinstance(header, dict) and header and header.popitem() == (key, None):
-                    return header | {key: value}
+                header = msgpack.unpackb(packed.removesuffix(ending.packed) + _NIL)
+                if isinstance(header, dict) and header and header.popitem() == (ending.key, None):
+                    return header | {ending.key: ending.value}
         header = msgpack.unpackb(packed)
         if isinstance(header, dict) and (key := next(reversed(header), "")) in ("radar", "sweep"):
-            self._ending = (msgpack.packb(header[key]), key, header[key])
+            self._ending = _HeaderEnding(msgpack.packb(header[key]), key, header[key])
         return header
 
     def _message(self, envelope: Envelope, header: dict[str, Any], data: list[memoryview]) -> Message:
@@ -177,37 +197,49 @@ class Decoder:
             raise RejectedError("malformed", f"a {envelope.kind} message needs two arrays")
         if envelope.kind == "pulses":
             block = _PulsesHeader.model_validate(header)
-            radar, gates = self._record(Radar, header.get("radar")), self._record(Gates, header.get("gates"))
-            pulses = _array(data[0], PULSE, (max(1, data[0].nbytes // PULSE.itemsize),))
+            radar = self._record(Radar, header.get("radar"))
+            gates = self._record(Gates, header.get("gates"))
+            pulse_bytes, iq_bytes, *_ = data
+            pulses = _records(pulse_bytes, PULSE)
             shape = (len(pulses), radar.channels, gates.count)
-            iq = _array(data[1], np.dtype(block.encoding), (*shape, 2) if block.encoding == "int16" else shape)
+            iq = _array(iq_bytes, np.dtype(block.encoding), (*shape, 2) if block.encoding == "int16" else shape)
             return PulseBlock(radar, gates, pulses, iq, block.stream, envelope.published_ns)
         info = self._record(SweepInfo, header.get("sweep"))
         if envelope.kind == "ray":
             ray = _RayHeader.model_validate(header)
-            values = _array(data[0], np.dtype("<f4"), (len(ray.fields), info.gates.count))
-            flags = _array(data[1], np.dtype("<u2"), (info.gates.count,))
+            value_bytes, flag_bytes, *_ = data
+            values = _array(value_bytes, np.dtype("<f4"), (len(ray.fields), info.gates.count))
+            flags = _array(flag_bytes, np.dtype("<u2"), (info.gates.count,))
             columns = {column: getattr(ray, column) for column in RAY_COLUMNS}
             return Ray(info, ray.fields, values, flags, published_ns=envelope.published_ns, **columns)
         return _sweep(info, _SweepHeader.model_validate(header), data, envelope.published_ns)
 
     def _record(self, kind: type[R], raw: object) -> R:
         last = self._records.get(kind)
-        if last is None or (last[0] is not raw and last[0] != raw):
-            last = self._records[kind] = (raw, kind.model_validate(raw))
-        return last[1]
+        if last is None or (last.raw is not raw and last.raw != raw):
+            last = _CheckedRecord(raw, kind.model_validate(raw))
+            self._records[kind] = last
+        return last.record
 
 
 def _sweep(info: SweepInfo, header: _SweepHeader, data: list[memoryview], published_ns: int) -> Sweep:
-    if len(data) < 2 + len(header.fields):
+    ray_bytes, flag_bytes, *field_bytes = data
+    if len(field_bytes) < len(header.fields):
         raise RejectedError("malformed", "a sweep needs an array for each field")
-    rays = _array(data[0], RAY, (max(1, data[0].nbytes // RAY.itemsize),))
+    rays = _records(ray_bytes, RAY)
     timely = (rays["time_ns"] >= 0) & (rays["time_ns"] <= LATEST_NS)
     if not (timely & np.isfinite(rays["azimuth_deg"]) & np.isfinite(rays["elevation_deg"])).all():
         raise RejectedError("malformed", "a ray of the sweep has no usable time or angle")
     shape = (len(rays), info.gates.count)
-    fields = {name: _array(view, np.dtype("<f4"), shape) for name, view in zip(header.fields, data[2:], strict=False)}
-    return Sweep(info, rays, fields, _array(data[1], np.dtype("<u2"), shape), header.neighbours, published_ns)
+    fields = {
+        name: _array(view, np.dtype("<f4"), shape) for name, view in zip(header.fields, field_bytes, strict=False)
+    }
+    return Sweep(info, rays, fields, _array(flag_bytes, np.dtype("<u2"), shape), header.neighbours, published_ns)
+
+
+def _records(view: memoryview, dtype: np.dtype) -> np.ndarray:
+    """As many records as the frame holds, which must be a whole number and at least one."""
+    return _array(view, dtype, (max(1, view.nbytes // dtype.itemsize),))
 
 
 def _array(view: memoryview, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
