@@ -3,6 +3,8 @@
 import math
 import threading
 import time
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, disable_created_metrics
 
@@ -34,31 +36,55 @@ LATENCY_BUCKETS_S = (
     900,
 )
 
-# name: the stage that counts it (None: every stage, under a `stage` label), its label and the values, the help text.
-_COUNTERS: dict[str, tuple[str | None, str, tuple[str, ...], str]] = {
-    "pulses": ("integrate", "", (), "Pulses received sound and in order"),
-    "pulses_lost": (
-        "integrate",
-        "cause",
-        ("gap", "invalid", "restart"),
-        "Pulses that never came, or had no usable header",
+
+@dataclass(frozen=True, kw_only=True)
+class _CounterInfo:
+    text: str  # the help text
+    stage: str | None = None  # the stage that counts it; None: every stage but the source, under a `stage` label
+    label: str | None = None  # the name of its own label, if it has one
+    values: tuple[str, ...] = ()  # every value of that label, so that each is exported from the start
+
+
+class _Position(NamedTuple):
+    """The last pulse that a stage took."""
+
+    stream: int
+    sequence: int
+
+
+_AFTER_AN_END = _Position(stream=-1, sequence=0)  # matches no stream, so that a restart counts no pulse as lost
+
+_COUNTERS = {
+    "pulses": _CounterInfo(stage="integrate", text="Pulses received sound and in order"),
+    "pulses_lost": _CounterInfo(
+        stage="integrate",
+        label="cause",
+        values=("gap", "invalid", "restart"),
+        text="Pulses that never came, or had no usable header",
     ),
-    "pulses_skipped": (
-        "integrate",
-        "cause",
-        ("between_sweeps", "short_dwell", "no_angle", "repeated"),
-        "Pulses left out of rays on purpose",
+    "pulses_skipped": _CounterInfo(
+        stage="integrate",
+        label="cause",
+        values=("between_sweeps", "short_dwell", "no_angle", "repeated"),
+        text="Pulses left out of rays on purpose",
     ),
-    "gates": ("quality", "", (), "Gates with echo"),
-    "gates_flagged": ("quality", "flag", tuple(FLAG_MASKS), "Gates with echo that carry a flag in the first result"),
-    "files_written": ("archive", "", (), "Files written"),
-    "write_errors": ("archive", "", (), "Files that could not be written"),
-    "feed_connections": ("source", "", (), "Connections made to the IWRF feed"),
-    "feed_damaged_bytes": ("source", "", (), "Bytes of the IWRF feed skipped as damaged"),
-    "messages_rejected": (None, "reason", ("malformed", "version", "size"), "Messages that failed their checks"),
-    "messages_lost": (None, "", (), "Messages shed on the way to this stage"),
-    "rays": (None, "", (), "Rays that left the stage"),
-    "busy_seconds": (None, "", (), "Time spent working"),
+    "gates": _CounterInfo(stage="quality", text="Gates with echo"),
+    "gates_flagged": _CounterInfo(
+        stage="quality",
+        label="flag",
+        values=tuple(FLAG_MASKS),
+        text="Gates with echo that carry a flag in the first result",
+    ),
+    "files_written": _CounterInfo(stage="archive", text="Files written"),
+    "write_errors": _CounterInfo(stage="archive", text="Files that could not be written"),
+    "feed_connections": _CounterInfo(stage="source", text="Connections made to the IWRF feed"),
+    "feed_damaged_bytes": _CounterInfo(stage="source", text="Bytes of the IWRF feed skipped as damaged"),
+    "messages_rejected": _CounterInfo(
+        label="reason", values=("malformed", "version", "size"), text="Messages that failed their checks"
+    ),
+    "messages_lost": _CounterInfo(text="Messages shed on the way to this stage"),
+    "rays": _CounterInfo(text="Rays that left the stage"),
+    "busy_seconds": _CounterInfo(text="Time spent working"),
 }
 
 disable_created_metrics()
@@ -68,15 +94,15 @@ class StageMetrics:
     def __init__(self, stage: str, resumed_from: tuple[int, int] | None = None) -> None:
         """`resumed_from` is the last `snapshot` position of a process that died."""
         self._lock = threading.Lock()
-        self._resumed_from = resumed_from
-        self._position: tuple[int, int] | None = None
-        self._taken: tuple[int, int] | None = None
+        self._resumed_from = _Position(*resumed_from) if resumed_from else None
+        self._position: _Position | None = None  # as far as the counters have got
+        self._taken: _Position | None = None  # as far as the stage has got
         self.registry = CollectorRegistry()
         self._stage = stage
         self._counters: dict[tuple[str, ...], Counter] = {}
-        for name, (owner, label, values, text) in _COUNTERS.items():
-            if owner == stage or (owner is None and stage != "source"):
-                self._add_counter(name, {} if owner else {"stage": stage}, label, values, text)
+        for name, info in _COUNTERS.items():
+            if info.stage == stage or (info.stage is None and stage != "source"):
+                self._add_counter(name, info)
         if stage == "source":
             return
         self._latency = Histogram(
@@ -96,11 +122,13 @@ class StageMetrics:
                 "system_phidp_degrees", "PHIDP at the radar, from the latest sweep", "stage"
             )
 
-    def _add_counter(self, name: str, fixed: dict[str, str], label: str, values: tuple[str, ...], text: str) -> None:
-        family = Counter(f"pulsewise_{name}", text, [*fixed, *filter(None, [label])], registry=self.registry)
-        for value in values:
+    def _add_counter(self, name: str, info: _CounterInfo) -> None:
+        fixed = {} if info.stage else {"stage": self._stage}
+        labels = [*fixed, info.label] if info.label else list(fixed)
+        family = Counter(f"pulsewise_{name}", info.text, labels, registry=self.registry)
+        for value in info.values:
             self._counters[name, value] = family.labels(*fixed.values(), value)
-        if not label:
+        if not info.label:
             self._counters[name,] = family.labels(**fixed) if fixed else family
 
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
@@ -110,15 +138,16 @@ class StageMetrics:
         if message is None:
             self._backlog.set(0)
         elif isinstance(message, PulseBlock | Ray) and message.published_ns:
-            self._backlog.set(max(0.0, (time.time_ns() - message.published_ns) * 1e-9))
+            self._backlog.set(_age_s(message.published_ns))
         if isinstance(message, PulseBlock) and self._stage == "integrate":
             self._last_pulse.set(time.time())
-            if self._resumed_from and self._resumed_from[0] == message.stream:
-                missed = int(message.pulses["sequence"][0]) - self._resumed_from[1] - 1
+            if self._resumed_from and self._resumed_from.stream == message.stream:
+                missed = int(message.pulses["sequence"][0]) - self._resumed_from.sequence - 1
                 self._counters["pulses_lost", "restart"].inc(max(0, missed))
-            self._resumed_from, self._taken = None, (message.stream, message.pulses["sequence"].item(-1))
+            self._resumed_from = None
+            self._taken = _Position(message.stream, message.pulses["sequence"].item(-1))
         elif isinstance(message, End):
-            self._taken = (-1, 0)
+            self._taken = _AFTER_AN_END
 
     def finished(self, message: Message) -> None:
         """The archive is done with a ray when its sweep is on disk; the other stages when they pass it on."""
@@ -129,7 +158,7 @@ class StageMetrics:
         assert isinstance(message, Ray | Sweep)
         self._counters["rays",].inc(1 if isinstance(message, Ray) else len(message.rays))
         if message.published_ns:
-            self._latency.observe(max(0.0, (time.time_ns() - message.published_ns) * 1e-9))
+            self._latency.observe(_age_s(message.published_ns))
         if self._stage == "integrate" and isinstance(message, Ray):
             for channel, level_dbm in (("h", message.noise_h_dbm), ("v", message.noise_v_dbm)):
                 if not math.isnan(level_dbm):
@@ -150,3 +179,8 @@ class StageMetrics:
         """For another thread: the metrics, and the stream and sequence number of the last pulse that they count."""
         with self._lock:
             return list(self.registry.collect()), self._position
+
+
+def _age_s(published_ns: int) -> float:
+    """Never negative, though the clock of another host may be ahead."""
+    return max(0.0, (time.time_ns() - published_ns) * 1e-9)
