@@ -7,8 +7,8 @@ from typing import NamedTuple
 class FieldInfo(NamedTuple):
     long_name: str
     units: str
-    standard_name: str | None
-    colours: str
+    standard_name: str | None  # for files, where the field has one
+    colours: str  # the name of a colour map
     limits: tuple[float, float]  # of the colour scale
 
 
@@ -63,17 +63,23 @@ class Flag(IntFlag):
 
 FLAG_MASKS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
 
-# Colour and words. A gate takes the colour of the last of its flags in this order.
+
+class FlagLook(NamedTuple):
+    colour: str
+    words: str  # for the legend
+
+
+# A gate takes the colour of the last of its flags in this order.
 FLAG_LOOKS = {
-    "no_elevation_gradient": ("#b8c4d0", "Beam filling not fully checked: no neighbouring sweep"),
-    "low_snr": ("#d9cfae", "Weak signal"),
-    "range_gradient": ("#8fd3c7", "A gradient within the cell biases the receiver law"),
-    "missing_pulses": ("#9467bd", "Pulses are missing"),
-    "integrator_tail": ("#009e73", "Mostly the tail of stronger rays before it"),
-    "clutter": ("#8c5a2b", "Ground clutter was filtered"),
-    "interference": ("#f58fd0", "Interference was left out"),
-    "saturated": ("#000000", "The receiver was saturated"),
-    "nbf_zdr": ("#f0c330", "Beam filling biases ZDR"),
-    "nbf_phidp": ("#2a7fd0", "Beam filling biases PHIDP"),
-    "nbf_rhohv": ("#d7191c", "Beam filling lowers RHOHV"),
+    "no_elevation_gradient": FlagLook("#b8c4d0", "Beam filling not fully checked: no neighbouring sweep"),
+    "low_snr": FlagLook("#d9cfae", "Weak signal"),
+    "range_gradient": FlagLook("#8fd3c7", "A gradient within the cell biases the receiver law"),
+    "missing_pulses": FlagLook("#9467bd", "Pulses are missing"),
+    "integrator_tail": FlagLook("#009e73", "Mostly the tail of stronger rays before it"),
+    "clutter": FlagLook("#8c5a2b", "Ground clutter was filtered"),
+    "interference": FlagLook("#f58fd0", "Interference was left out"),
+    "saturated": FlagLook("#000000", "The receiver was saturated"),
+    "nbf_zdr": FlagLook("#f0c330", "Beam filling biases ZDR"),
+    "nbf_phidp": FlagLook("#2a7fd0", "Beam filling biases PHIDP"),
+    "nbf_rhohv": FlagLook("#d7191c", "Beam filling lowers RHOHV"),
 }

@@ -4,20 +4,37 @@ from typing import Any
 
 import numpy as np
 
-SYNC, RADAR_INFO, PROCESSING, CALIBRATION = 0x77770001, 0x77770002, 0x77770005, 0x77770008
-EVENT, PULSE, STATUS, RVP8_INFO = 0x77770009, 0x7777000C, 0x77770012, 0x77770070
-FIRST_ID, LAST_ID = 0x77770001, 0x777703E8
-PREFIX_BYTES = 56
-MISSING = -9999
+# The ids of the packets.
+SYNC = 0x77770001
+RADAR_INFO = 0x77770002
+PROCESSING = 0x77770005
+CALIBRATION = 0x77770008
+EVENT = 0x77770009
+PULSE = 0x7777000C
+STATUS = 0x77770012
+RVP8_INFO = 0x77770070
+
+# The range in which any packet's id lies.
+FIRST_ID = 0x77770001
+LAST_ID = 0x777703E8
+
+PREFIX_BYTES = 56  # the part that all packets share
+MISSING = -9999  # in place of a value that is not known
 OWN_VERSION = 2  # of what Pulsewise adds, as stated in a status packet
 OWN_MARKERS_SINCE = 2  # the version from which a pulse's site-defined `status` holds its markers
 
 PLATFORMS = {"fixed": 1, "vehicle": 2, "ship": 3}  # platform_type
 
-FL32, SCALED_SI16, DBM_PHASE_SI16, SIGMET_FL16, SCALED_SI32 = range(1, 6)
+# The values of a pulse's iq_encoding.
+FL32 = 1
+SCALED_SI16 = 2
+DBM_PHASE_SI16 = 3
+SIGMET_FL16 = 4
+SCALED_SI32 = 5
 
 
 def _packet(size: int, **fields: tuple[int, Any]) -> np.dtype:
+    """A packet of `size` bytes. Each field is given as its offset in bytes and its type."""
     prefix = {"id": (0, "<i4"), "len_bytes": (4, "<i4"), "seq_num": (8, "<i8"), "version_num": (16, "<i4")}
     prefix |= {"radar_id": (20, "<i4"), "time_secs": (24, "<i8"), "time_nano_secs": (32, "<i4")}
     offsets, formats = zip(*(prefix | fields).values(), strict=True)

@@ -28,6 +28,8 @@ PULSE = np.dtype(
     ]
 )
 
+_NOT_STATED = -1  # in place of a sweep's or a volume's number
+
 
 class Marker(IntFlag):
     SWEEP_END = 1
@@ -59,7 +61,8 @@ def blank_pulses(count: int) -> np.ndarray:
     pulses = np.zeros(count, PULSE)
     pulses["scale"] = 1
     pulses["fixed_angle_deg"] = np.nan
-    pulses["sweep"] = pulses["volume"] = -1
+    pulses["sweep"] = _NOT_STATED
+    pulses["volume"] = _NOT_STATED
     return pulses
 
 
@@ -76,7 +79,7 @@ class PulseBlock:
     pulses: np.ndarray
     iq: np.ndarray
     stream: int = 0
-    published_ns: int = 0
+    published_ns: int = 0  # since 1970, UTC; 0 if it never crossed a socket
 
     def __len__(self) -> int:
         return len(self.pulses)

@@ -7,7 +7,20 @@ from pydantic import BaseModel, ConfigDict, Field
 
 LIGHT_SPEED_M_S = 299_792_458.0
 EARTH_KM = 6371 * 4 / 3  # the radius over which a refracted beam runs straight
-MAX_GATES = 65_536
+MAX_GATES = 65_536  # of one pulse or ray; bounds memory and message size
+
+# The choices that the WSR-57's digital integrator offers (Sirmans and Doviak 1973).
+WSR57_BETAS = (1 / 4, 1 / 8, 1 / 16, 1 / 32)
+WSR57_RANGE_GATES = (1, 2, 4, 8)
+
+# The edges of the bands as wavelengths, and the typical two-way gas loss near the ground in each.
+_S_BAND_LONGEST_M = 0.15  # 2 GHz
+_C_BAND_LONGEST_M = 0.075  # 4 GHz
+_X_BAND_LONGEST_M = 0.0375  # 8 GHz
+_X_BAND_SHORTEST_M = 0.025  # 12 GHz
+_S_BAND_GAS_DB_PER_KM = 0.016
+_C_BAND_GAS_DB_PER_KM = 0.019
+_X_BAND_GAS_DB_PER_KM = 0.024
 
 Level = Annotated[float, Field(ge=-250, le=250)]
 Offset = Annotated[float, Field(ge=-100, le=100)]
@@ -106,6 +119,10 @@ class Gates(Record):
 
 def typical_gas_db_per_km(wavelength_m: float | None) -> float:
     """Two-way loss near the ground at S, C and X band. Elsewhere it depends too much on humidity to assume."""
-    if wavelength_m is None or not 0.025 <= wavelength_m <= 0.15:
+    if wavelength_m is None or not _X_BAND_SHORTEST_M <= wavelength_m <= _S_BAND_LONGEST_M:
         return 0.0
-    return 0.016 if wavelength_m > 0.075 else 0.019 if wavelength_m > 0.0375 else 0.024
+    if wavelength_m > _C_BAND_LONGEST_M:
+        return _S_BAND_GAS_DB_PER_KM
+    if wavelength_m > _X_BAND_LONGEST_M:
+        return _C_BAND_GAS_DB_PER_KM
+    return _X_BAND_GAS_DB_PER_KM

@@ -80,13 +80,13 @@ class Ray:
     """One row of `values` per name, NaN where missing. `ray["DBZH"]` gives a field."""
 
     sweep: SweepInfo
-    names: tuple[str, ...]
-    values: np.ndarray
-    flags: np.ndarray
-    time_ns: int
+    names: tuple[str, ...]  # of the fields
+    values: np.ndarray  # float32 (field, gate)
+    flags: np.ndarray  # uint16 (gate), the bits of `Flag`
+    time_ns: int  # since 1970, UTC
     azimuth_deg: float
     elevation_deg: float
-    pulses: int
+    pulses: int  # in its dwell
     prt_s: float
     nyquist_m_s: float
     beta: float  # NaN for the rectangular window
@@ -107,9 +107,9 @@ class Sweep:
     """A RAY record per ray, and (ray, gate) arrays."""
 
     info: SweepInfo
-    rays: np.ndarray
-    fields: dict[str, np.ndarray]
-    flags: np.ndarray
+    rays: np.ndarray  # RAY (ray)
+    fields: dict[str, np.ndarray]  # float32 (ray, gate), NaN where missing
+    flags: np.ndarray  # uint16 (ray, gate), the bits of `Flag`
     neighbours: tuple[Neighbour, ...] = ()
     published_ns: int = 0
     attributes: dict[str, dict[str, str]] = field(default_factory=dict)  # long_name, units and so on of copied fields
