@@ -6,7 +6,7 @@ import json
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
@@ -14,12 +14,19 @@ from pydantic.fields import FieldInfo
 from pipeline.errors import UsageError
 from pipeline.settings.schema import Settings
 
-PREFIX = "PULSEWISE_"
+PREFIX = "PULSEWISE_"  # of the environment's variables
+_ASSIGNMENT_COLUMNS = 34  # the comments of `to_toml` line up after this many characters
 KEYS: dict[str, FieldInfo] = {
     f"{name}.{key}": field for name, section in Settings() for key, field in type(section).model_fields.items()
 }
 
-Entry = tuple[str, Any, str]  # key, value, where it was found
+
+class Entry(NamedTuple):
+    """One setting as it was given, not yet checked."""
+
+    key: str  # section.key
+    value: Any
+    origin: str  # where it was found, for messages: a file, a variable or an option
 
 
 def load_settings(
@@ -30,7 +37,7 @@ def load_settings(
 
 def updated(settings: Settings, values: Mapping[str, Any], origin: str = "settings") -> Settings:
     """A checked copy with `section.key` values changed."""
-    return _apply(settings, [(key, value, origin) for key, value in _flatten(values)])
+    return _apply(settings, [Entry(key, value, origin) for key, value in _flatten(values)])
 
 
 def to_toml(settings: Settings) -> str:
@@ -41,7 +48,7 @@ def to_toml(settings: Settings) -> str:
         for key, value in section:
             text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
             assignment = f"# {key} =" if value is None else f"{key} = {text}"
-            lines.append(f"{assignment:<34} # {KEYS[f'{name}.{key}'].description}")
+            lines.append(f"{assignment:<{_ASSIGNMENT_COLUMNS}} # {KEYS[f'{name}.{key}'].description}")
     return "\n".join(lines).lstrip() + "\n"
 
 
@@ -55,17 +62,24 @@ def _apply(settings: Settings, entries: list[Entry]) -> Settings:
             value = str(value).lower()  # or it would pass as the number 0 or 1
         section, name = key.split(".")
         tree.setdefault(section, {})[name] = None if value == "" and KEYS[key].default is None else value
-        given[key] = (value, origin)
+        given[key] = Entry(key, value, origin)
     try:
         return Settings.model_validate(tree)
     except ValidationError as error:
-        problems = error.errors()
-        key = ".".join(map(str, problems[0]["loc"][:2]))
-        causes = [p["msg"] for p in problems if p["loc"][:2] == problems[0]["loc"][:2]]
-        wanted = ", or ".join(c.removeprefix("Value error, ").removeprefix("Input ") for c in causes)
-        key = key if key in KEYS else f"{key}.preset"  # a check across keys
-        value, origin = given.get(key, ("wsr57", "settings"))
-        raise UsageError(f"{origin}: {key} = {value!r}: {wanted}") from None
+        raise _usage_error(error, given) from None
+
+
+def _usage_error(error: ValidationError, given: Mapping[str, Entry]) -> UsageError:
+    """Names the first setting that is wrong, where it was given, and everything that it may be."""
+    problems = error.errors()
+    section_and_key = problems[0]["loc"][:2]
+    causes = [problem["msg"] for problem in problems if problem["loc"][:2] == section_and_key]
+    wanted = ", or ".join(cause.removeprefix("Value error, ").removeprefix("Input ") for cause in causes)
+    key = ".".join(map(str, section_and_key))
+    if key not in KEYS:
+        key = f"{key}.preset"  # the only check across keys is that of the preset
+    entry = given.get(key, Entry(key, "wsr57", "settings"))
+    return UsageError(f"{entry.origin}: {key} = {entry.value!r}: {wanted}")
 
 
 def _nearest(key: str) -> str:
@@ -92,7 +106,7 @@ def _from_file(file: Path | None) -> list[Entry]:
         raise UsageError(f"{file} is neither UTF-8 nor UTF-16; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{file} is not valid TOML: {error}") from None
-    return [(key, value, str(file)) for key, value in _flatten(tree)]
+    return [Entry(key, value, str(file)) for key, value in _flatten(tree)]
 
 
 def _decode(data: bytes) -> str:
@@ -109,7 +123,7 @@ def _from_environment(environment: Mapping[str, str]) -> Iterator[Entry]:
     for variable, value in sorted(environment.items()):
         if variable.startswith(PREFIX):
             section, _, key = variable.removeprefix(PREFIX).lower().partition("_")
-            yield f"{section}.{key.lstrip('_')}", value, variable
+            yield Entry(f"{section}.{key.lstrip('_')}", value, variable)
 
 
 def _from_options(assignments: Iterable[str]) -> Iterator[Entry]:
@@ -118,4 +132,4 @@ def _from_options(assignments: Iterable[str]) -> Iterator[Entry]:
         if not equals:
             raise UsageError(f"--set {assignment}: write it as section.key=value")
         quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-        yield key, value[1:-1] if quoted else value, "--set"
+        yield Entry(key, value[1:-1] if quoted else value, "--set")

@@ -6,21 +6,23 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from pipeline.model.fields import MEASURED
-from pipeline.model.radar import Calibration, Record, Site
+from pipeline.model.radar import WSR57_BETAS, WSR57_RANGE_GATES, Calibration, Record, Site
 from pipeline.settings.arrays import Arrays
-from pipeline.theory import wsr57
+
+_LAST_PORT = 65_535  # of TCP
+_WSR57_DEFAULTS = {"receiver": "log", "range_gates": 4}  # what the preset gives unless these are set
 
 
 def _check_endpoint(text: str) -> str:
-    tcp = re.fullmatch(r"tcp://[^\s/]+:(\d{1,5})", text)
-    if not (tcp and 0 < int(tcp[1]) < 65536) and not re.fullmatch(r"ipc://.+", text):
+    tcp = re.fullmatch(r"tcp://[^\s/]+:(?P<port>\d{1,5})", text)
+    if not (tcp and 0 < int(tcp["port"]) <= _LAST_PORT) and not re.fullmatch(r"ipc://.+", text):
         raise ValueError("should be tcp://HOST:PORT or ipc://PATH")
     return text
 
 
 def _check_listen(text: str) -> str:
-    match = re.fullmatch(r"[^\s/]+:(\d{1,5})", text)
-    if text != "off" and not (match and int(match[1]) < 65536):
+    match = re.fullmatch(r"[^\s/]+:(?P<port>\d{1,5})", text)
+    if text != "off" and not (match and int(match["port"]) <= _LAST_PORT):
         raise ValueError("should be HOST:PORT or off")
     return text
 
@@ -68,11 +70,11 @@ class Integrator(Record):
     @classmethod
     def _fill_from_preset(cls, values: Any) -> Any:
         is_preset = isinstance(values, dict) and values.get("preset") == "wsr57"
-        return {"receiver": "log", "range_gates": 4} | values if is_preset else values
+        return _WSR57_DEFAULTS | values if is_preset else values
 
     @model_validator(mode="after")
     def _check_preset(self) -> "Integrator":
-        possible = self.beta in ("auto", *wsr57.BETAS) and self.range_gates in wsr57.RANGE_GATES
+        possible = self.beta in ("auto", *WSR57_BETAS) and self.range_gates in WSR57_RANGE_GATES
         if self.preset and not (possible and (self.receiver, self.window) == ("log", "exponential")):
             raise ValueError(
                 "needs the log receiver, the exponential window, 1, 2, 4 or 8 range gates, and a beta of 0.25, 0.125, "
