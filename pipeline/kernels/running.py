@@ -25,15 +25,23 @@ def running_sums(rows: np.ndarray, half: int) -> np.ndarray:
     """
     count, gates = rows.shape
     half = min(half, gates)
-    window, size = 2 * half + 1, gates + 2 * half
-    out, scratch = np.zeros((count, gates), np.float32), np.empty((2, size), np.float32)
+    window = 2 * half + 1
+    size = gates + 2 * half
+    out = np.zeros((count, gates), np.float32)
+    scratch = np.empty((2, size), np.float32)
     for row in range(count):
-        source, total, padded, middle = rows[row], out[row], scratch[0], scratch[0][half:]
+        source = rows[row]
+        total = out[row]
+        padded = scratch[0]
+        middle = scratch[0][half:]
         for k in range(half):
-            padded[k] = middle[gates + k] = ZERO
+            padded[k] = ZERO
+            middle[gates + k] = ZERO
         for g in range(u64(gates)):
             middle[g] = source[g]
-        length, covered, side = 1, 0, 0  # scratch[side, k] is the sum of `length` entries from k
+        length = 1  # scratch[side, k] is the sum of `length` entries from k
+        covered = 0  # entries of the window that `total` holds so far
+        side = 0
         while length <= window:
             if window & length:
                 part = scratch[side][covered:]
@@ -42,5 +50,6 @@ def running_sums(rows: np.ndarray, half: int) -> np.ndarray:
                 covered += length
             if 2 * length <= window:
                 _add(scratch[side], scratch[side][length:], scratch[1 - side], size - 2 * length + 1)
-            length, side = 2 * length, 1 - side
+            length = 2 * length
+            side = 1 - side
     return out

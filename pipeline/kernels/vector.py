@@ -20,6 +20,19 @@ ONE = f32(1)
 PI = f32(np.pi)
 DB_PER_NEPER = f32(10 / np.log(10))
 
+# The layout of a float32.
+_MANTISSA_BITS = i32(23)
+_EXPONENT_BIAS = i32(127)
+_BITS_OF_ROOT_HALF = i32(0x3F3504F3)  # √½
+
+_SMALLEST_LOG_ARGUMENT = f32(1e-37)  # just above the subnormal numbers, whose bits hold no usable exponent
+_LARGEST_EXP_ARGUMENT = f32(87)  # e to ± this is still a normal float32
+_TAN_PI_OVER_8 = f32(0.41421356)  # the arc tangent's series is used up to here
+_LN_2 = f32(0.6931471805599453)
+_LOG2_E = f32(1.4426950408889634)
+_LN_2_ROUNDED = f32(0.693359375)  # has so few bits that its multiples are exact
+_LN_2_EXCESS = f32(2.12194440e-4)  # by which that exceeds ln 2
+
 
 def _reinterpret(source: Any, target: Any) -> Any:
     def typer(_context: Any, _value: Any) -> Any:
@@ -38,13 +51,15 @@ from_bits = _reinterpret(types.int32, types.float32)
 @inline
 def log(x: float) -> float:
     """Natural logarithm; NaN unless x is positive and finite."""
-    exponent = i32(i32(bits_of(x) - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa in [√½, √2)
-    mantissa = from_bits(i32(bits_of(x) - i32(exponent << i32(23))))
+    exponent = i32(i32(bits_of(x) - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS)  # leaves a mantissa in [√½, √2)
+    mantissa = from_bits(i32(bits_of(x) - i32(exponent << _MANTISSA_BITS)))
     s = (mantissa - ONE) / (mantissa + ONE)
     q = s * s
+    # ln m = 2 artanh s
     series = f32(2) * s * (ONE + q * (f32(1 / 3) + q * (f32(1 / 5) + q * f32(1 / 7))))
-    value = f32(exponent) * f32(0.6931471805599453) + series
-    return value if (x > f32(1e-37)) & (x < f32(np.inf)) else NAN
+    value = f32(exponent) * _LN_2 + series
+    # `&`, not `and`, so that there is no branch.
+    return value if (x > _SMALLEST_LOG_ARGUMENT) & (x < f32(np.inf)) else NAN
 
 
 @inline
@@ -55,10 +70,11 @@ def decibels(x: float) -> float:
 @inline
 def phase_deg(imag: float, real: float) -> float:
     """atan2 in degrees; NaN for a zero vector, which has no phase."""
-    a, b = abs(real), abs(imag)
+    a = abs(real)
+    b = abs(imag)
     steep = b > a
     t = (a if steep else b) / (b if steep else a)
-    far = t > f32(0.41421356)  # past tan(π/8), measure from π/4
+    far = t > _TAN_PI_OVER_8  # past tan(π/8), measure from π/4
     u = (t - ONE) / (t + ONE) if far else t
     q = u * u
     tail = f32(1 / 9) - q * (f32(1 / 11) - q * f32(1 / 13))
@@ -94,9 +110,12 @@ def phasor(turns: float) -> tuple[float, float]:
 @inline
 def exp(x: float) -> float:
     """e to the x, which is first held to ±87."""
-    held = f32(-87) if x < f32(-87) else f32(87) if x > f32(87) else x
-    doublings = np.rint(held * f32(1.4426950408889634))
-    r = held - doublings * f32(0.693359375) + doublings * f32(2.12194440e-4)  # ln 2 in two parts
+    limit = _LARGEST_EXP_ARGUMENT
+    held = -limit if x < -limit else limit if x > limit else x
+    doublings = np.rint(held * _LOG2_E)
+    r = held - doublings * _LN_2_ROUNDED + doublings * _LN_2_EXCESS  # ln 2 in two parts
     tail = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
     series = ONE + r * (ONE + r * (f32(0.5) + r * (f32(1 / 6) + r * tail)))
-    return series * from_bits(i32(i32(i32(doublings) + i32(127)) << i32(23))) if x == x else NAN
+    return (
+        series * from_bits(i32(i32(i32(doublings) + _EXPONENT_BIAS) << _MANTISSA_BITS)) if x == x else NAN
+    )  # only NaN differs from itself
