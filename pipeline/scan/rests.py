@@ -5,6 +5,7 @@ when the beam leaves its fixed angle, or goes over the same positions again.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pipeline.scan.antenna import STILL_NS
 from pipeline.scan.dwells import STATED_AXIS
 from pipeline.scan.encoder import JUMP_DEG, MOVED_DEG
 from pipeline.scan.fixed_angle import FixedAngle
-from pipeline.scan.sweeps import overlap_limit_deg
+from pipeline.scan.sweeps import opening, overlap_limit_deg
 
 PATIENT_RAYS = 8  # rays, however long, that are given to show a motion
 MOST_HELD = 128  # bounds the samples that wait
@@ -25,8 +26,7 @@ RATE_FOLLOWING = 0.2
 
 class _Sweep:
     def __init__(self, axis: int, rays: list[Dwell]) -> None:
-        first, last = rays[0], rays[-1]
-        first.axis = axis
+        first, last = _along(rays[0], axis), rays[-1]
         self.axis = axis
         self.fixed = FixedAngle(first)
         self.first = self.last = first
@@ -50,12 +50,13 @@ class _Sweep:
         return bool(apart_deg.min() < SAME_POSITION * min(self.spacing_deg, 1.0))
 
     def add(self, dwell: Dwell) -> Dwell:
-        """Small steps may be those of a turning antenna, so they keep its rate. A beam that hops far has none."""
-        if self.rate_deg_s and dwell is not self.last and 0 < abs(self.advance_deg(self.last, dwell)) <= JUMP_DEG:
+        """The dwell with this sweep's axis and rate, and its position along that axis.
+
+        Small steps may be those of a turning antenna, so they keep its rate. A beam that hops far has none.
+        """
+        if self.rate_deg_s and 0 < abs(self.advance_deg(self.last, dwell)) <= JUMP_DEG:
             self.rate_deg_s += RATE_FOLLOWING * (self.rate_between(self.last, dwell) - self.rate_deg_s)
-        dwell.axis = self.axis
-        dwell.rate_deg_s = self.rate_deg_s
-        dwell.position_deg = self.position_deg(dwell)
+        dwell = replace(dwell, axis=self.axis, rate_deg_s=self.rate_deg_s, position_deg=self.position_deg(dwell))
         self.positions_deg = [*self.positions_deg[-40_000:], dwell.position_deg] if self.axis != STILL else []
         self.fixed.add(dwell)
         self.last = dwell
@@ -84,33 +85,31 @@ class RestGrouper:
     def flush(self) -> list[Dwell]:
         done = []
         if self._sweep is None and self.held and not _is_scan(self.held):
-            done, self.held = self.held, []
-            self._demote(done)
+            done = [self._demoted(dwell) for dwell in self.held]
+            self.held = []
         while self._sweep is None and self.held:
             done += self._begin(self._axis_of(self.held, final=True))
         done += self._release()
         self._sweep = None
         return done
 
-    def _demote(self, rays: list[Dwell]) -> None:
+    def _demoted(self, dwell: Dwell) -> Dwell:
         """A single rest is a ray of a still antenna, and a few short ones are nothing."""
-        for dwell in rays:
-            dwell.rests = False
-            if len(dwell.pulses) < FEWEST_HOPPING_PULSES:
-                dwell.usable = False
-                self._counts["pulses_skipped", "between_sweeps"] += len(dwell.pulses)
+        if len(dwell.pulses) >= FEWEST_HOPPING_PULSES:
+            return replace(dwell, rests=False)
+        self._counts["pulses_skipped", "between_sweeps"] += len(dwell.pulses)
+        return replace(dwell, rests=False, usable=False)
 
     def _place(self, dwell: Dwell) -> list[Dwell]:
         sweep = self._sweep
         if sweep is None:
             self.held.append(dwell)
             return self._begin(self._axis_of(self.held, final=False))
-        dwell.axis = sweep.axis
+        dwell = _along(dwell, sweep.axis)
         if self._leaves(sweep, dwell):
             done = self._release()
             self._sweep = None
-            dwell.opens = max(dwell.opens, SWEEP)
-            return done + self._place(dwell)
+            return done + self._place(opening(dwell, SWEEP))
         if sweep.axis == STILL or not (sweep.has_seen(dwell) and (self.held or dwell.opens >= GAP)):
             return [*self._release(), sweep.add(dwell)]
         self.held.append(dwell)
@@ -154,13 +153,17 @@ class RestGrouper:
             return []
         rays, self.held = self.held, []
         self._sweep = sweep = _Sweep(axis, rays)
-        rays[0].opens = max(rays[0].opens, SWEEP)
-        return [sweep.add(rays[0]), *(done for ray in rays[1:] for done in self._place(ray))]
+        first = sweep.add(opening(rays[0], SWEEP))
+        return [first, *(done for ray in rays[1:] for done in self._place(ray))]
 
     def _release(self) -> list[Dwell]:
         """The rays that came again belong to the open sweep after all."""
         held, self.held = self.held, []
         return [self._sweep.add(dwell) for dwell in held] if self._sweep else []
+
+
+def _along(dwell: Dwell, axis: int) -> Dwell:
+    return dwell if dwell.axis == axis else replace(dwell, axis=axis)
 
 
 def _is_scan(rays: list[Dwell]) -> bool:

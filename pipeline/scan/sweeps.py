@@ -1,7 +1,7 @@
 """Grouping dwells into sweeps, from stated edges where there are any and from the angles otherwise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pipeline.model.dwell import AZIMUTH, ELEVATION, GAP, NO_EDGE, STILL, SWEEP, VOLUME, Dwell
@@ -54,6 +54,11 @@ def overlap_limit_deg(dwell: Dwell) -> float:
     return NUMBERED_OVERLAP_DEG if is_numbered else OVERLAP_DEG
 
 
+def opening(dwell: Dwell, edge: int) -> Dwell:
+    """The dwell with at least this edge before it: a copy, unless it has one already."""
+    return dwell if dwell.opens >= edge else replace(dwell, opens=edge)
+
+
 class SweepTracker:
     """Dwells that do not fit the open sweep are held until it is clear whether they begin the next."""
 
@@ -76,8 +81,8 @@ class SweepTracker:
         if self._carried >= SWEEP:
             self._close(self._carried)
         if dwell.usable:
-            dwell.opens, self._carried = self._carried, NO_EDGE
-            self._place(dwell)
+            edge, self._carried = self._carried, NO_EDGE
+            self._place(opening(dwell, edge))
         else:
             self._carried = max(self._carried, GAP)
         if dwell.closes >= SWEEP:
@@ -107,7 +112,7 @@ class SweepTracker:
         elif dwell.axis == STILL or sweep.travelled_deg + _advance_deg(sweep.last, dwell) < 360 - 1e-3:
             if self._strays:
                 self._take_wobble(sweep)
-                dwell.opens = GAP
+                dwell = dwell if dwell.opens == GAP else replace(dwell, opens=GAP)
             self._add(sweep, dwell)
         else:
             self._hold_overlap(dwell)
@@ -174,8 +179,7 @@ class SweepTracker:
     def _begin_with_strays(self, tail: list[Dwell]) -> None:
         self._skip(self._overlap + self._strays[: -len(tail)])
         self._strays, self._overlap, self._endless = [], [], False
-        tail[0].opens = max(tail[0].opens, GAP)
-        self._begin(tail)
+        self._begin([opening(tail[0], GAP), *tail[1:]])
 
     def _begin(self, dwells: list[Dwell]) -> None:
         self._end_sweep()
@@ -205,10 +209,7 @@ class SweepTracker:
         sweep.travelled_deg += _advance_deg(sweep.last, dwell)
         sweep.last = dwell
         sweep.fixed.add(dwell)
-        if dwell.prt_s < sweep.scanned.shortest_prt_s:
-            sweep.scanned.shortest_prt_s = dwell.prt_s
-        elif dwell.prt_s > sweep.scanned.longest_prt_s:
-            sweep.scanned.longest_prt_s = dwell.prt_s
+        sweep.scanned.note_prt(dwell.prt_s)
         self._events.append(dwell)
 
     def _close(self, edge: int) -> None:
@@ -233,7 +234,7 @@ class SweepTracker:
             return
         final_deg = best_deg(sweep.last, sweep.fixed.measured_deg())
         revision = None if final_deg == sweep.scanned.angle_deg else Revision(fixed_angle_deg=final_deg)
-        sweep.scanned.angle_deg = final_deg
+        sweep.scanned.note_final_angle(final_deg)
         self._events.append(End("sweep", revision=revision))
 
     def _end_volume(self, *, by_repeat: bool) -> None:

@@ -20,6 +20,16 @@ class Scanned:
     longest_prt_s: float
     number: int  # as the pulses state it
 
+    def note_prt(self, prt_s: float) -> None:
+        if prt_s < self.shortest_prt_s:
+            self.shortest_prt_s = prt_s
+        elif prt_s > self.longest_prt_s:
+            self.longest_prt_s = prt_s
+
+    def note_final_angle(self, angle_deg: float) -> None:
+        """Until the sweep ends, its angle is only that of its first rays."""
+        self.angle_deg = angle_deg
+
     def repeats(self, earlier: "Scanned", within_deg: float = SAME_ANGLE_DEG) -> bool:
         shortest_s = earlier.shortest_prt_s * (1 - PRT_TOLERANCE)
         longest_s = earlier.longest_prt_s * (1 + PRT_TOLERANCE)
