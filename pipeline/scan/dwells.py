@@ -184,8 +184,8 @@ class DwellCutter:
         if cut_short and count < FEWEST_PULSES:
             dwell.usable = False
             self._counts["pulses_skipped", "short_dwell"] += count
-        if why == TURN and count < len(pending):
-            pending[count]["opens"] = max(pending[count]["opens"], GAP)
+        if why == TURN:
+            self.queue.interrupt_clean(GAP)
         return dwell
 
     def _assemble(self, pending: np.ndarray, count: int) -> tuple[Dwell, _Outline]:

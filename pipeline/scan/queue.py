@@ -114,6 +114,12 @@ class PulseQueue:
         counter = self._state[0]["counter"]
         counter["edge"] = max(counter["edge"], edge)
 
+    def interrupt_clean(self, edge: int) -> None:
+        """Put at least this edge before the first clean pulse, if there is one."""
+        if len(self):
+            first = self._buffer[self._start]
+            first["opens"] = max(first["opens"], edge)
+
     def forget_stream(self) -> None:
         """The queue must be empty."""
         self._state, self._tracks = np.zeros(1, _STATE), np.zeros(2, TRACK)
