@@ -5,9 +5,10 @@ import pytest
 
 from pipeline.errors import UsageError
 from pipeline.model.fields import Flag
+from pipeline.model.radar import Radar
 from pipeline.moments.receivers import wsr57
 from pulsewise import theory
-from tests.support.signals import configured, cut, field, rays_of
+from tests.support.signals import NOISE, RADAR, block, configured, cut, field, rays_of, turning
 from validation.rig import RECTANGULAR, moments, pulses_of, rain, seen_over_stated
 
 FIELDS = ("DBZH", "ZDR", "PHIDP")
@@ -33,8 +34,8 @@ def test_oversampled_gates_count_for_less():
 
 
 def test_a_long_window_that_spans_many_rays():
-    block = pulses_of(rain(20, width_m_s=1), pulses=64 * 40, gates=500)
-    assert seen_over_stated(moments(block, {"integrator.beta": 1 / 150}, skip=12), "DBZH") == pytest.approx(1, abs=0.08)
+    whole = pulses_of(rain(20, width_m_s=1), pulses=64 * 40, gates=500)
+    assert seen_over_stated(moments(whole, {"integrator.beta": 1 / 150}, skip=12), "DBZH") == pytest.approx(1, abs=0.08)
 
 
 def test_the_general_formula_is_the_square_laws_for_that_law():
@@ -44,24 +45,24 @@ def test_the_general_formula_is_the_square_laws_for_that_law():
 
 
 def test_errors_stand_exactly_where_values_do_and_can_be_turned_off():
-    block = pulses_of(rain(np.linspace(-10, 10, 300)), pulses=256, gates=300)
-    fields = moments(block)
+    whole = pulses_of(rain(np.linspace(-10, 10, 300)), pulses=256, gates=300)
+    fields = moments(whole)
     for name in FIELDS:
         np.testing.assert_array_equal(fields[f"{name}_SD"] > 0, np.isfinite(fields[name]))
-    assert "DBZH_SD" not in moments(block, {"uncertainty.enabled": False})
+    assert "DBZH_SD" not in moments(whole, {"uncertainty.enabled": False})
 
 
 @pytest.mark.parametrize(
     "law", [{"integrator.receiver": "log"}, {"integrator.receiver": 0.3}, {"integrator.preset": "wsr57"}]
 )
 def test_a_law_changes_only_dbzh_and_zdr_and_survives_cuts_and_bad_samples(law):
-    block = pulses_of(rain(25), pulses=320, gates=64)
-    block.iq[100, 0, 7], block.iq[200, :, 9] = np.nan, 0
+    source = pulses_of(rain(25), pulses=320, gates=64)
+    source.iq[100, 0, 7], source.iq[200, :, 9] = np.nan, 0
     cell = {"integrator.range_gates": 4, "integrator.beta": 1 / 32}
     square, whole, pieces = (
-        rays_of([block], cell),
-        rays_of([block], cell, law),
-        rays_of(cut(block, range(0, 320, 7)), cell, law),
+        rays_of([source], cell),
+        rays_of([source], cell, law),
+        rays_of(cut(source, range(0, 320, 7)), cell, law),
     )
     for name in ("VRADH", "PHIDP", "RHOHV", "SNRH"):
         np.testing.assert_array_equal(field(whole, name), field(square, name))
@@ -90,3 +91,39 @@ def test_the_wsr57_preset_refuses_what_the_hardware_could_not_do():
     assert configured({"integrator.preset": "wsr57"}).integrator.receiver == "log"
     with pytest.raises(UsageError, match=r"0\.03125"):
         configured({"integrator.preset": "wsr57", "integrator.beta": 0.1})
+
+
+def test_a_tone_gives_its_calibrated_moments():
+    # Moving away at 7 m/s, the path grows by 14 mm a pulse and the phase falls behind.
+    h = 1e-2 * np.exp(-2j * np.pi * 0.014 / 0.1 * np.arange(64))
+    iq = np.stack([h, h / 2 * np.exp(1j * np.radians(40))], axis=1)[:, :, None].repeat(37, axis=2)
+    offsets = {"calibration.dbz_offset_db": 0.5, "calibration.zdr_offset_db": -0.25, "calibration.gas_db_per_km": 0.1}
+    (ray,) = rays_of([block(iq)], offsets)
+    assert ray["SNRH"][36] == pytest.approx(40, abs=1e-3)
+    assert ray["DBZH"][36] == pytest.approx(40 - 40 + 20 + 1 + 0.5, abs=1e-3)  # at 10 km
+    assert ray["VRADH"][0] == pytest.approx(7, abs=1e-3)
+    assert ray["WRADH"][0] == 0
+    assert ray["ZDR"][0] == pytest.approx(6.0206 - 0.25, abs=2e-3)
+    assert ray["PHIDP"][0] == pytest.approx(40, abs=1e-3)
+
+
+def test_weak_gates_are_flagged_then_censored():
+    snr = 10 ** (np.array([-3, 3, 8]) / 10)
+    (ray,) = rays_of([block(np.ones((64, 2, 3)) * np.sqrt(NOISE * (1 + snr)))])
+    assert np.isnan(ray.values[:, 0]).all()
+    assert np.isfinite(ray["DBZH"][1:]).all()
+    assert ray.flags.tolist() == [Flag.LOW_SNR, Flag.LOW_SNR, 0]
+
+
+@pytest.mark.parametrize(
+    ("radar", "names"),
+    [
+        (RADAR.model_copy(update={"polarization": "h"}), {"DBZH", "VRADH", "WRADH", "SNRH", "SQIH"}),
+        (Radar(wavelength_m=0.1), {"VRADH", "PHIDP", "SQIH"}),
+        (Radar(noise_h_dbm=-80, noise_v_dbm=-80), {"ZDR", "PHIDP", "RHOHV", "SNRH", "SQIH"}),
+    ],
+)
+def test_only_fields_that_can_be_known_are_given(radar, names):
+    (ray,) = rays_of([block(azimuth=turning(0, 1), radar=radar)])
+    assert {name for name in ray.names if not name.endswith("_SD")} == names
+    assert np.isfinite(ray.values).all()
