@@ -20,7 +20,7 @@ from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain
 from pipeline.moments.availability import lacking
-from pipeline.quality.assess import assess_volume
+from pipeline.quality.final import assess_volume
 from pipeline.quality.stage import QualityStage
 from pipeline.scan.dwells import Dwell
 from pipeline.scan.scanner import Scanner
@@ -58,7 +58,7 @@ def sweeps_in(path: Path, settings: Settings, errors: list[str]) -> Iterator[tup
     else:
         from producers.volumes.grouping import read_volume
 
-        yield from enumerate(assess_volume(read_volume([path], settings, errors), settings.quality))
+        yield from enumerate(assess_volume(read_volume([path], settings, errors), settings, products=False))
 
 
 def _pulse_format(path: Path) -> str | None:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from consumers.archive.stage import Archive
 from consumers.summary import one_line
+from pipeline.beam_filling.profiles import power_field
 from pipeline.errors import PulsewiseError
 from pipeline.model.rays import Sweep
-from pipeline.quality.assess import assess_volume
-from pipeline.quality.products import sweep_with_products
-from pipeline.quality.profiles import power_field
+from pipeline.quality.final import assess_volume
 from pipeline.settings.schema import Settings
 from producers.paths import Name, expand, report
 from producers.volumes.formats.level2_chunks import sources
@@ -46,7 +45,7 @@ def assessed(sweeps: Sequence[Sweep], settings: Settings) -> list[Sweep]:
         )
     if any(sweep.info.radar.beam_width_deg is None for sweep in sweeps):
         raise PulsewiseError("the beam width is not stated; give it with --beam-width or as radar.beam_width_deg")
-    results = [sweep_with_products(sweep, settings) for sweep in assess_volume(sweeps, settings.quality)]
+    results = assess_volume(sweeps, settings)
     return [_described_anew(result, sweep) for result, sweep in zip(results, sweeps, strict=True)]
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline.model.pulses import Scan
 from pipeline.model.rays import Sweep
-from pipeline.quality.assess import assess_volume
-from pipeline.settings.schema import Quality
+from pipeline.quality.final import assess_volume
+from pipeline.settings.schema import Quality, Settings
 from producers.simulator.presets import PRESETS
 from producers.simulator.scans import Leg
 from producers.simulator.scenes import SquallLine
@@ -33,8 +33,9 @@ def storm(
 
 def _variants(sweeps: list[Sweep]) -> Iterator[tuple[str, int, Sweep]]:
     yield from (("default", k, sweep) for k, sweep in enumerate(sweeps))
-    yield from (("curvature", k, sweep) for k, sweep in enumerate(assess_volume(sweeps, Quality(curvature=True))))
-    yield from (("one-sided", k, assess_volume(sweeps[k : k + 2], Quality())[0]) for k in (1, 2, 3))
+    curved = assess_volume(sweeps, Settings(quality=Quality(curvature=True)), products=False)
+    yield from (("curvature", k, sweep) for k, sweep in enumerate(curved))
+    yield from (("one-sided", k, assess_volume(sweeps[k : k + 2], Settings(), products=False)[0]) for k in (1, 2, 3))
 
 
 def index_skill(quick: bool) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 
 from consumers.archive.recorder import write_one_file
 from pipeline.model.pulses import PulseBlock
-from pipeline.quality.kdp import kdp_field
+from pipeline.products.kdp import kdp_field
 from pipeline.settings.schema import Kdp
 from producers.files import PulseFiles
 from producers.simulator import impairments

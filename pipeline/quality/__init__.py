@@ -1,1 +1,1 @@
-"""Nonuniform beam filling: indexes and flags."""
+"""The quality stage. `steps` holds the order of its steps, for live rays and whole sweeps alike."""

@@ -1,41 +1,82 @@
-"""The final result of a sweep, made a few rays at a time so that live rays need not wait behind it."""
+"""Final results: of a live sweep, made a few rays at a time so that live rays need not wait; and of a whole volume."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.beam_filling.assessing import Assessor, sweep_profiles
+from pipeline.beam_filling.neighbours import SweepProfiles
 from pipeline.model.rays import Sweep
-from pipeline.quality.assess import assess_ray_by_ray
-from pipeline.quality.neighbours import HeldSweep
-from pipeline.quality.products import described, products
+from pipeline.products.registry import recorded_sections
+from pipeline.products.system_phidp import system_phidp_deg
+from pipeline.quality.steps import Flagged, assess, prepare, with_index_settings
 from pipeline.settings.schema import Settings
 
-SLICE_GATES = 8000  # a quarter of a millisecond
+SLICE_GATES = 8000  # about half a millisecond of work, which is the longest that a live ray waits
 
 
-class Due(NamedTuple):
-    """A sweep, its profiles if it has any, and the sweeps that may serve as its neighbours."""
+class ReadySweep(NamedTuple):
+    """A sweep that waits for no more neighbours."""
 
     sweep: Sweep
-    own: HeldSweep | None = None
-    others: Sequence[HeldSweep] = ()
+    own: SweepProfiles | None = None  # None if it can have no indexes
+    others: Sequence[SweepProfiles] = ()  # the sweeps that may serve as its neighbours
 
 
-def finish(due: Due, settings: Settings) -> Iterator[Sweep | None]:
+def assess_volume(sweeps: Sequence[Sweep], settings: Settings, *, products: bool = True) -> list[Sweep]:
+    """The final results of sweeps that are all at hand, in the same order.
+
+    Without `products`, the work ends with the indexes. A field that no step computes stays the very same array.
+    """
+    prepared = [_prepared(sweep, settings) for sweep in sweeps]
+    profiles = [sweep_profiles(sweep, settings.quality) for sweep in prepared]
+    others = [own for own in profiles if own is not None]
+    results: list[Sweep] = []
+    for sweep, own in zip(prepared, profiles, strict=True):
+        slices = finish(ReadySweep(sweep, own, others), settings, products=products)
+        results.extend(result for result in slices if result is not None)
+    return results
+
+
+def finish(ready: ReadySweep, settings: Settings, *, products: bool = True) -> Iterator[Sweep | None]:
     """Gives None after each slice of the work, and then the sweep."""
-    sweep, step = due.sweep, 1 + SLICE_GATES // due.sweep.info.gates.count
-    for k, result in enumerate(assess_ray_by_ray(sweep, due.own, due.others, settings.quality) if due.own else ()):
-        if result:
-            sweep = result
-        elif not k % step:
-            yield None
-    added: dict[str, np.ndarray] = defaultdict(lambda: np.empty(sweep.flags.shape, np.float32))
-    for rows in (slice(start, start + step) for start in range(0, len(sweep.rays), step)):
-        fields = {name: values[rows] for name, values in sweep.fields.items()}
-        for name, values in products(fields, sweep.flags[rows], sweep.info, settings).items():
-            added[name][rows] = values
+    sweep = ready.sweep
+    assessor = Assessor(sweep.info, ready.others, settings.quality)
+    computed: dict[str, np.ndarray] = {}
+    flags = np.empty_like(sweep.flags)
+    slice_rays = 1 + SLICE_GATES // sweep.info.gates.count
+    for start in range(0, len(sweep.rays), slice_rays):
+        rows = slice(start, start + slice_rays)
+        given = Flagged({name: values[rows] for name, values in sweep.fields.items()}, sweep.flags[rows])
+        find_indexes = partial(assessor.final_indexes, ready.own, rows) if ready.own else None
+        result = assess(given, find_indexes, sweep.info, settings, products=products)
+        flags[rows] = result.flags
+        for name, values in result.fields.items():
+            if values is given.fields.get(name):
+                continue
+            if name not in computed:
+                computed[name] = np.empty(flags.shape, np.float32)
+            computed[name][rows] = values
         yield None
-    yield described(replace(sweep, fields=sweep.fields | added), settings)
+
+    sweep = replace(sweep, fields=sweep.fields | computed, flags=flags)
+    if ready.own:
+        sweep = replace(sweep, info=with_index_settings(sweep.info, settings.quality), neighbours=assessor.neighbours())
+    yield _described(sweep, settings) if products else sweep
+
+
+def _prepared(sweep: Sweep, settings: Settings) -> Sweep:
+    data = prepare(Flagged(sweep.fields, sweep.flags), sweep.info, settings)
+    return replace(sweep, fields=data.fields, flags=data.flags)
+
+
+def _described(sweep: Sweep, settings: Settings) -> Sweep:
+    """With the products' settings and the system's ΦDP in its info."""
+    update = {
+        "settings": sweep.info.settings | settings.flat(*recorded_sections(settings)),
+        "system_phidp_deg": system_phidp_deg(sweep.fields, sweep.flags, sweep.info),
+    }
+    return replace(sweep, info=sweep.info.model_copy(update=update))

@@ -21,7 +21,7 @@ def warm_stage(name: str, settings: Settings) -> Stage:
     uncoloured = {"radar": Settings().radar, "calibration": Settings().calibration, "rays": Settings().rays}
     for _ in chain(messages, kind(settings.model_copy(update=uncoloured))):
         pass
-    return IntegrateStage(settings) if name == "integrate" else QualityStage(settings, patient=True)
+    return IntegrateStage(settings) if name == "integrate" else QualityStage(settings, deferred=True)
 
 
 def _blocks() -> Iterator[PulseBlock]:

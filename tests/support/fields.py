@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.model.radar import Gates
-from pipeline.model.rays import End, Ray, SweepInfo
+from pipeline.model.rays import RAY, RAY_COLUMNS, End, Ray, Sweep, SweepInfo
 from tests.support.signals import RADAR, START_NS
 
 NAMES = ("DBZH", "ZDR", "PHIDP", "RHOHV", "SNRH")
@@ -33,6 +33,23 @@ def painted(fixed_deg, scanned_deg, paint, *, mode="ppi", beam_deg=1.0, at_s=0, 
         flags = np.zeros(gates[0], np.uint16)
         rays.append(Ray(sweep, NAMES, values, flags, sweep.start_ns, *angles, 64, 1e-3, 25.0, 0.1, -80.0, -80.0))
     return [*rays, End("sweep")]
+
+
+def sweep_info(**radar):
+    """Of 60 gates, 250 m apart."""
+    info = painted(0, [0], plane())[0].sweep
+    return info.model_copy(update={"radar": info.radar.model_copy(update=radar)})
+
+
+def painted_sweep(*arguments, **options):
+    """As `painted`, but whole and read-only."""
+    *rays, _ = painted(*arguments, **options)
+    records = np.array([tuple(getattr(ray, column) for column in RAY_COLUMNS) for ray in rays], RAY)
+    fields = {name: np.array([ray[name] for ray in rays]) for name in NAMES}
+    flags = np.array([ray.flags for ray in rays])
+    for array in (*fields.values(), flags):
+        array.flags.writeable = False
+    return Sweep(rays[0].sweep, records, fields, flags)
 
 
 def plane(per_azimuth=(0, 0, 0), per_elevation=(0, 0, 0), phidp_deg=175):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from pipeline.model.fields import Flag
-from pipeline.quality.rain import rain_fields
+from pipeline.products.rain import rain_product
+from tests.support.fields import sweep_info
 from tests.support.signals import configured
 from validation.rig import RECTANGULAR, moments, pulses_of, rain
 
@@ -13,12 +14,12 @@ def test_rain_falls_back_where_zdr_is_small_noisy_or_flagged_and_caps_hail():
         "ZDR": np.array([1.5444, 0.2, 1, 1, 1, 1]),
         "ZDR_SD": np.array([0.1, 0.01, 0.6, 0.1, 0.1, 0.1]),
     }
-    flags, settings = np.array([0, 0, 0, Flag.NBF_ZDR, 0, 0]), configured({"rain.enabled": True}).rain
-    found = rain_fields(fields, flags, 0.1, settings)
+    flags, settings = np.array([0, 0, 0, Flag.NBF_ZDR, 0, 0]), configured({"rain.enabled": True})
+    found = rain_product(fields, flags, sweep_info(), settings)
     np.testing.assert_allclose(found["RATE"], [3.955, 11.53, 11.53, 11.53, 74.88, np.nan], rtol=1e-3)
     np.testing.assert_allclose([found["D0"][0], found["N0"][0]], [1.58, 2000], rtol=1e-3)
     assert np.isnan(found["D0"][1:]).all()
-    assert np.isnan(rain_fields(fields, flags, 0.032, settings)["D0"]).all()
+    assert np.isnan(rain_product(fields, flags, sweep_info(wavelength_m=0.032), settings)["D0"]).all()
 
 
 @pytest.mark.parametrize("zdr_db", [2, 0])

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from pipeline.beam_filling.indexes import INDEXES
 from pipeline.model.fields import Flag
 from pipeline.model.rays import End, Ray, Sweep
 from pipeline.model.stage import chain
-from pipeline.quality import volume
-from pipeline.quality.indexes import INDEXES
+from pipeline.quality import store
 from pipeline.quality.stage import QualityStage
 from tests.support.fields import painted, plane
 from tests.support.signals import configured, turning
@@ -134,8 +134,8 @@ def test_a_sweep_with_more_rays_than_expected_is_whole():
 
 def test_the_highest_sweeps_stop_waiting_as_the_volume_fills_the_room(monkeypatch):
     gates = len(ACROSS_NORTH) * len(painted(0, ACROSS_NORTH, plane())[0].flags)
-    monkeypatch.setattr(volume, "ROOM_GATES", 3.5 * gates)
-    monkeypatch.setattr(volume, "LEAST_ROOM_GATES", gates)
+    monkeypatch.setattr(store, "ROOM_GATES", 3.5 * gates)
+    monkeypatch.setattr(store, "LEAST_ROOM_GATES", gates)
     stage = QualityStage(configured())
     finals = [
         [

@@ -1,0 +1,1 @@
+"""Nonuniform beam filling: profiles along range, their gradients across the beam, and the indexes."""

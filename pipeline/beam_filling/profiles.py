@@ -1,0 +1,138 @@
+"""Profiles: the moments of a ray made fit for differencing across the beam, by masking and smoothing along range.
+
+A profile is a (4, gate) array with the rows Z_H, ZDR and Z_HV in dB and ΦDP in degrees, which are the quantities in
+Ryzhkov's formulas. Unsmoothed, noise alone would flag a fifth of uniform rain.
+"""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.running import half_window, running_sums
+from pipeline.kernels.vector import NAN, ONE, ZERO, decibels, f32, phase_deg, phasor
+from pipeline.model.fields import Flag
+from pipeline.model.rays import SweepInfo
+from pipeline.settings.schema import Quality
+
+COHERENCE_M = 2000.0  # over this, the ΦDP of rain is steady and that of noise is not
+LEAST_USABLE_SHARE = 0.5  # of the smoothing window; with less, the mean speaks for another range
+ROUNDING_MARGIN = 0.99999  # lets a constant phase pass a coherence limit of 1 in float32
+LARGEST_VALUE = 1e6  # dB or degrees; beyond any measurement, so only damaged values fail
+NO_PERIOD = 1e9  # so long that wrapping leaves a difference in dB as it is
+
+Z_H, Z_DR, Z_HV, PHI_DP = range(4)  # the rows of a profile
+_PROFILE_ROWS = 4
+_COUNT, _COSINE, _SINE, _SUM_Z_H, _SUM_Z_DR, _SUM_Z_HV = range(6)  # the rows that are summed along range
+_SUMMED_ROWS = 6
+_CLUTTER = int(Flag.CLUTTER)
+
+
+def power_field(names: Collection[str]) -> str | None:
+    """The field that stands for Z_H, or None if these fields give no profile.
+
+    At one range SNR differs from reflectivity by a constant, so it has the same gradients.
+    """
+    if not all(name in names for name in ("ZDR", "PHIDP", "RHOHV")):
+        return None
+    return next((name for name in ("DBZH", "SNRH") if name in names), None)
+
+
+@inline
+def row_period(row: int, phidp_period_deg: float) -> float:
+    """The period at which differences in this row wrap, so that one loop serves all rows."""
+    return f32(phidp_period_deg) if row == PHI_DP else f32(NO_PERIOD)
+
+
+class Smoother:
+    """Makes the profiles of one sweep's rays."""
+
+    def __init__(self, info: SweepInfo, names: Collection[str], settings: Quality) -> None:
+        self._power_name = power_field(names) or ""
+        has_snr = "SNRH" in names
+        self._snr_name = "SNRH" if has_snr else self._power_name
+        self._min_snr_db = float(settings.min_snr_db) if has_snr else -np.inf
+        self._min_coherence = float(settings.min_coherence)
+        self._period_deg = float(info.phidp_period_deg)
+        self._coherence_half = half_window(COHERENCE_M, info.gates.spacing_m)
+        self._smoothing_half = half_window(settings.smoothing_m, info.gates.spacing_m)
+
+    def profile(self, fields: Mapping[str, np.ndarray], flags: np.ndarray) -> np.ndarray:
+        """The profile of one ray, NaN where too little of the window is usable."""
+        out = np.empty((_PROFILE_ROWS, len(flags)), np.float32)
+        # The copies give every caller the same array types, and so one compiled kernel.
+        _profile(
+            np.array(fields[self._power_name], np.float32),
+            np.array(fields["ZDR"], np.float32),
+            np.array(fields["PHIDP"], np.float32),
+            np.array(fields["RHOHV"], np.float32),
+            np.array(fields[self._snr_name], np.float32),
+            np.array(flags),
+            self._min_snr_db,
+            self._min_coherence,
+            self._period_deg,
+            self._coherence_half,
+            self._smoothing_half,
+            out,
+        )
+        return out
+
+
+@kernel
+def _profile(
+    z: np.ndarray,
+    zdr: np.ndarray,
+    phidp: np.ndarray,
+    rhohv: np.ndarray,
+    snr: np.ndarray,
+    flags: np.ndarray,
+    min_snr_db: float,
+    min_coherence: float,
+    period_deg: float,
+    coherence_half: int,
+    half: int,
+    out: np.ndarray,
+) -> None:
+    """To vectorise, the mask is a row of ones and zeros, tests are joined with `&`, and a NaN weight marks a gap."""
+    gates = len(z)
+    terms = np.empty((_SUMMED_ROWS, gates), np.float32)
+    usable = terms[_COUNT]
+    cosine, sine = terms[_COSINE], terms[_SINE]
+    z_hv = terms[_SUM_Z_HV]
+    for g in range(gates):
+        z_hv[g] = z[g] - f32(0.5) * zdr[g] + decibels(rhohv[g])  # Z_HV = Z_H − ZDR/2 + 10 log ρhv
+
+    # Mask weak, cluttered and missing gates. Low RHOHV is no reason: that would remove the very gates to be flagged.
+    for g in range(gates):
+        weather = (snr[g] >= f32(min_snr_db)) & (flags[g] & _CLUTTER == 0)
+        present = abs(z_hv[g] + phidp[g]) < f32(LARGEST_VALUE)
+        usable[g] = ONE if weather & present else ZERO
+    for g in range(gates):
+        real, imag = phasor(phidp[g] * f32(1 / period_deg))
+        cosine[g] = real if usable[g] else ZERO
+        sine[g] = imag if usable[g] else ZERO
+
+    # Mask gates around which the mean phasor of ΦDP is short.
+    near = running_sums(terms[: _SINE + 1], coherence_half)
+    for g in range(gates):
+        least = f32(min_coherence) * near[_COUNT, g] * f32(ROUNDING_MARGIN)
+        length_squared = near[_COSINE, g] * near[_COSINE, g] + near[_SINE, g] * near[_SINE, g]
+        usable[g] = usable[g] if length_squared >= least * least else ZERO
+    for target, source in ((cosine, cosine), (sine, sine), (z_hv, z_hv), (terms[_SUM_Z_H], z), (terms[_SUM_Z_DR], zdr)):
+        for g in range(gates):
+            target[g] = source[g] if usable[g] else ZERO
+
+    # Take running means of what is left, that of ΦDP as a circular mean.
+    sums = running_sums(terms, half)
+    weight = usable  # the mask has served, and its row is reused
+    for g in range(gates):
+        window_gates = min(g, half) + min(gates - 1 - g, half) + 1
+        enough = sums[_COUNT, g] >= f32(LEAST_USABLE_SHARE) * f32(window_gates)
+        weight[g] = ONE / sums[_COUNT, g] if enough else NAN
+    for row, summed_row in ((Z_H, _SUM_Z_H), (Z_DR, _SUM_Z_DR), (Z_HV, _SUM_Z_HV)):
+        mean = out[row]
+        total = sums[summed_row]
+        for g in range(gates):
+            mean[g] = total[g] * weight[g]
+    for g in range(gates):
+        out[PHI_DP, g] = phase_deg(sums[_SINE, g] * weight[g], sums[_COSINE, g] * weight[g]) * f32(period_deg / 360)

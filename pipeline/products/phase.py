@@ -1,0 +1,20 @@
+"""What the products of ΦDP share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipeline.model.fields import Flag
+
+UNFIT_FLAGS = int(Flag.LOW_SNR | Flag.CLUTTER | Flag.SATURATED)  # the phase of such a gate is not that of rain
+
+
+def has_phase(fields: Mapping[str, np.ndarray]) -> bool:
+    return "PHIDP" in fields and "RHOHV" in fields
+
+
+def as_rows(array: np.ndarray) -> np.ndarray:
+    """A ray or a sweep as a read-only (ray, gate) view, so that one compiled kernel serves all callers."""
+    view = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
+    view.flags.writeable = False
+    return view
