@@ -4,6 +4,8 @@ After Ivić et al. (2013): keep the stretches of range whose power is as flat as
 Stretches must also be incoherent, from pulse to pulse and between H and V, which even rain is not.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipeline.cleaning.cleaned import Cleaned
@@ -24,19 +26,51 @@ from pipeline.model.sums import (
 )
 from pipeline.settings.schema import Settings
 
-STRETCH_GATES = 16
-FEWEST_STRETCHES, FEWEST_SAMPLES = 3, 2000  # a standard error of 0.1 dB at worst
-RECENT_S = 120.0
-PLAUSIBLE = (10**-0.6, 10**1.5)  # of the calibration, for `auto`
-_MOST_BLANKED = 0.02
+STRETCH_GATES = 16  # enough to judge flatness, and short enough to fit between echoes
+FEWEST_STRETCHES = 3  # for a median that one echo cannot move
+FEWEST_SAMPLES = 2000  # a standard error of 0.1 dB at worst
+
+# Coherence and scatter are scaled to have a mean of 1 for noise.
+MOST_COHERENCE = 5.0  # of one stretch; noise exceeds it with a probability of exp(−5), or 0.7%
+MOST_MEAN_COHERENCE = 1.8  # of all stretches used; more means weak echo throughout
+LEAST_SCATTER = 0.1  # power that is flatter than this is a constant, not noise
+MOST_SCATTER = 2.2  # noise exceeds it in 0.5% of stretches (χ², 15 degrees of freedom)
+TRIM_SIGMAS = 3  # a stretch further from the rest was blanked, or holds weak echo
+TRIM_ROUNDS = 3  # the centre starts at the median, so it has little way to go
+
+# What `auto` accepts, as ratios to the calibration. Sun, rain and ground add noise, but little takes it away.
+LEAST_PLAUSIBLE = 10**-0.6
+MOST_PLAUSIBLE = 10**1.5
+
+RECENT_S = 120.0  # how long earlier rays may stand in: a few sweeps
+OLD_SHARE, NEW_SHARE = 0.7, 0.3  # of the running mean, which so spans about six rays
+CHANCE_SIGMAS = 4  # a ray that is further from the running mean has a noise of its own
+_MOST_BLANKED = 0.02  # this share of zero samples would lower the estimate by 0.1 dB
+_PROBES = 8  # at most so many gates are searched for zeros, as blanking takes whole pulses
+
+
+class _Estimate(NamedTuple):
+    """From one dwell."""
+
+    noise: Noise
+    probes: np.ndarray  # a few of the gates used
+    relative_error: float  # one standard error
+
+
+class _Recent(NamedTuple):
+    time_ns: int  # of the last estimate
+    noise: Noise  # the running mean
 
 
 class NoiseEstimator:
-    """Falls back to recent rays, and then to the calibration."""
+    """N = Σ w |x|² / Σ w over the echo-free gates of each channel, after Ivić et al. (2013).
+
+    Falls back to recent rays, and then to the calibration.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._cautious = settings.noise.source == "auto"
-        self._recent: tuple[int, tuple[float, float]] | None = None
+        self._recent: _Recent | None = None
 
     @staticmethod
     def is_wanted(settings: Settings) -> bool:
@@ -45,37 +79,46 @@ class NoiseEstimator:
     def __call__(self, cleaned: Cleaned) -> Cleaned:
         if self._cautious and not cleaned.noise.h:  # there is no calibration to hold an estimate against
             return cleaned
-        noise = Noise(*self._noise(cleaned.series, cleaned.weights, cleaned.sums.rows, cleaned.noise))
-        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, noise, cleaned.patches)
+        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, self._noise(cleaned), cleaned.patches)
 
-    def _noise(
-        self, dwell: Dwell, weights: Weights, sums: np.ndarray, calibrated: tuple[float, float]
-    ) -> tuple[float, float]:
-        """`sums` are the dwell's own. A calibrated level of 0 is unknown."""
-        now_ns, dual = dwell.first_ns, dwell.pieces[0].shape[1] == 2
-        if self._recent and abs(now_ns - self._recent[0]) > RECENT_S * 1e9:
+    def _noise(self, cleaned: Cleaned) -> Noise:
+        dwell = cleaned.series
+        calibrated = cleaned.noise
+        dual = dwell.pieces[0].shape[1] == 2
+        if self._recent and abs(dwell.first_ns - self._recent.time_ns) > RECENT_S * 1e9:
             self._recent = None
-        noise, probes, error = _estimate(sums, weights.pulse, dual)
-        h, v = noise.tolist()
-        if (
-            len(probes)
-            and self._is_plausible([h, v][: 1 + dual], calibrated)
-            and not _is_blanked(dwell, weights, probes)
-        ):
-            recent_h, recent_v = self._recent[1] if self._recent else (h, v)
-            self._recent = (now_ns, (0.7 * recent_h + 0.3 * h, 0.7 * recent_v + 0.3 * v))
-            # A ray that differs from the recent ones by no more than chance is better served by their mean.
-            if max(abs(h / recent_h - 1), abs(v / recent_v - 1)) >= 4 * error:
-                return h, v
-        return self._recent[1] if self._recent else calibrated
 
-    def _is_plausible(self, noise: list[float], calibrated: tuple[float, float]) -> bool:
-        ratios = [found / stated for found, stated in zip(noise, calibrated, strict=False) if stated > 0]
-        return not self._cautious or all(PLAUSIBLE[0] < ratio < PLAUSIBLE[1] for ratio in ratios)
+        estimate = _estimate(cleaned.sums.rows, cleaned.weights.pulse, dual)
+        if (
+            estimate is None
+            or not self._is_plausible(estimate.noise, calibrated, dual)
+            or _is_blanked(dwell, cleaned.weights, estimate.probes)
+        ):
+            return self._recent.noise if self._recent else calibrated
+
+        new = estimate.noise
+        old = self._recent.noise if self._recent else new
+        mean = Noise(OLD_SHARE * old.h + NEW_SHARE * new.h, OLD_SHARE * old.v + NEW_SHARE * new.v)
+        self._recent = _Recent(dwell.first_ns, mean)
+        # A ray that differs from the recent ones by no more than chance is better served by their mean.
+        change = max(abs(new.h / old.h - 1), abs(new.v / old.v - 1))
+        return new if change >= CHANCE_SIGMAS * estimate.relative_error else mean
+
+    def _is_plausible(self, noise: Noise, calibrated: Noise, dual: bool) -> bool:
+        if not self._cautious:
+            return True
+        return _is_near(noise.h, calibrated.h) and (not dual or _is_near(noise.v, calibrated.v))
+
+
+def _is_near(found: float, calibrated: float) -> bool:
+    """A calibrated level of 0 is unknown, and rules nothing out."""
+    return LEAST_PLAUSIBLE < found / calibrated < MOST_PLAUSIBLE if calibrated > 0 else True
 
 
 def _is_blanked(dwell: Dwell, weights: Weights, gates: np.ndarray) -> bool:
-    zeros, at = 0, 0
+    """Whether so many samples of these gates are zero that their power understates the noise."""
+    zeros = 0
+    at = 0
     for piece in dwell.pieces:
         zeros += _count_zeros(piece, weights.scale[at + 1 :], gates)
         at += len(piece)
@@ -88,47 +131,65 @@ def _count_zeros(iq: np.ndarray, scale: np.ndarray, gates: np.ndarray) -> int:
     for n in range(len(iq)):
         for channel in range(iq.shape[1]):
             for g in gates:
+                # Arithmetic on booleans, which leaves the loop without a branch so that it can vectorise.
                 zeros += (scale[n] == 0) | ((iq[n, channel, 2 * g] == 0) & (iq[n, channel, 2 * g + 1] == 0))
     return zeros
 
 
+def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> _Estimate | None:
+    """None if too few gates are free of echo."""
+    h, v, probes, relative_error = _quiet_levels(sums, weight, dual)
+    return _Estimate(Noise(h, v), probes, relative_error) if len(probes) else None
+
+
 @reduction
-def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[np.ndarray, np.ndarray, float]:
-    """The noise of H and V, a few of the gates used (none if there are too few), and the relative standard error."""
-    effective = weight.sum() ** 2 / (weight * weight).sum()
-    samples, stretches = effective * STRETCH_GATES, sums.shape[1] // STRETCH_GATES
-    levels, coherence = np.empty((2, stretches)), np.empty(stretches)
-    usable, noise, totals = np.zeros(stretches, np.bool_), np.zeros(2), np.empty(PAIR_WEIGHT + 1)
+def _quiet_levels(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[float, float, np.ndarray, float]:
+    """The noise of H and V, a few of the gates used (none if there are too few), and the relative standard error.
+
+    A gate has M = (Σ w)² / Σ w² independent samples of noise, and a stretch has K = M × STRETCH_GATES. Its coherences
+    are K |R1|² / Ph² and K |X|² / (Ph Pv). Its scatter is the variance of P / mean P along range, times M × channels.
+    """
+    gate_samples = weight.sum() ** 2 / (weight * weight).sum()
+    samples = gate_samples * STRETCH_GATES
+    channels = 2 if dual else 1
+    stretches = sums.shape[1] // STRETCH_GATES
+    level_h, level_v = np.empty(stretches), np.empty(stretches)
+    coherence = np.empty(stretches)
+    usable = np.zeros(stretches, np.bool_)
+    totals = np.empty(PAIR_WEIGHT + 1)
     for s in range(stretches):
         first = s * STRETCH_GATES
         for row in range(len(totals)):
             totals[row] = _total(sums[row, first:])
-        h, v, total_weight, pairs = totals[POWER_H], totals[POWER_V], totals[WEIGHT], totals[PAIR_WEIGHT]
-        if not (h > 0 and v > 0 and pairs > 0):
+        h, v = totals[POWER_H], totals[POWER_V]
+        total_weight = totals[WEIGHT]
+        pair_weight = totals[PAIR_WEIGHT]
+        if not (h > 0 and v > 0 and pair_weight > 0):
             continue
-        # Each of these has a mean of 1 for noise.
-        lag = samples * (totals[LAG_RE] ** 2 + totals[LAG_IM] ** 2) * (total_weight / (pairs * h)) ** 2
+        lag = samples * (totals[LAG_RE] ** 2 + totals[LAG_IM] ** 2) * (total_weight / (pair_weight * h)) ** 2
         cross = samples * (totals[CROSS_RE] ** 2 + totals[CROSS_IM] ** 2) / (h * v) if dual else lag
-        if lag < 5 and cross < 5:
-            scatter, per_level = 0.0, total_weight / (h + v)
+        if lag < MOST_COHERENCE and cross < MOST_COHERENCE:
+            per_level = total_weight / (h + v)
+            squares = 0.0
             for g in range(first, first + STRETCH_GATES):
-                scatter += ((sums[POWER_H, g] + sums[POWER_V, g]) / sums[WEIGHT, g] * per_level - 1) ** 2
-            usable[s] = 0.1 < scatter * effective * (2 if dual else 1) / (STRETCH_GATES - 1) < 2.2
-            levels[0, s], levels[1, s], coherence[s] = h / total_weight, v / total_weight, (lag + cross) / 2
+                squares += ((sums[POWER_H, g] + sums[POWER_V, g]) / sums[WEIGHT, g] * per_level - 1) ** 2
+            scatter = squares * gate_samples * channels / (STRETCH_GATES - 1)
+            usable[s] = LEAST_SCATTER < scatter < MOST_SCATTER
+            level_h[s], level_v[s] = h / total_weight, v / total_weight
+            coherence[s] = (lag + cross) / 2
 
-    kept = np.flatnonzero(usable)
-    if len(kept) >= FEWEST_STRETCHES:
-        both = (levels[0] + levels[1])[kept]
+    quiet = np.flatnonzero(usable)
+    if len(quiet) >= FEWEST_STRETCHES:
+        both = (level_h + level_v)[quiet]
         centre = both[_middle(both)]
-        for _ in range(3):  # what lies far below was blanked; what lies above holds weak echo
-            inside = np.abs(both / centre - 1) < 3 / np.sqrt(samples)
+        for _ in range(TRIM_ROUNDS):
+            inside = np.abs(both / centre - 1) < TRIM_SIGMAS / np.sqrt(samples)
             centre = both[inside].mean()
-        kept = kept[inside]
-    if len(kept) < max(FEWEST_STRETCHES, FEWEST_SAMPLES / samples) or coherence[kept].mean() > 1.8:
-        return noise, kept[:0], 1.0
-    for channel in range(2):
-        noise[channel] = levels[channel][kept].mean()
-    return noise, kept[:: 1 + len(kept) // 8] * STRETCH_GATES, 1 / np.sqrt(samples * len(kept))
+        quiet = quiet[inside]
+    if len(quiet) < max(FEWEST_STRETCHES, FEWEST_SAMPLES / samples) or coherence[quiet].mean() > MOST_MEAN_COHERENCE:
+        return 0.0, 0.0, quiet[:0], 1.0
+    probes = quiet[:: 1 + len(quiet) // _PROBES] * STRETCH_GATES
+    return level_h[quiet].mean(), level_v[quiet].mean(), probes, 1 / np.sqrt(samples * len(quiet))
 
 
 @reduction
@@ -145,7 +206,7 @@ def _middle(values: np.ndarray) -> int:
     for place in range(len(values)):
         below = 0
         for other in values:
-            below += other < values[place]
+            below += other < values[place]  # counting booleans vectorises
         if below == (len(values) - 1) // 2:
             return place
     return 0
