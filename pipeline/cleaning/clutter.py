@@ -13,22 +13,48 @@ from pipeline.cleaning.patches import Patch
 from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
-from pipeline.model.sums import EXCESS, POWER_H, REMOVED, WEIGHT, Sums, Weights
+from pipeline.model.sums import EXCESS, POWER_H, REMOVED, WEIGHT, Sums
 from pipeline.settings.schema import Settings
 
-FEWEST_PULSES = 12
-STRONGEST_CNR_DB = 90.0
-_ASSUMED_WAVELENGTH_M = 0.1
+FEWEST_PULSES = 12  # half as many terms may be fitted, and core and ring need six
+CORE_CNR_DB = 8  # the core is the terms that would remove clutter this weak, so all clutter fills them
+FEWEST_CORE_TERMS = 2  # a level and a slope
+FEWEST_RING_TERMS = 2  # one alone fluctuates too much
+STRONGEST_CNR_DB = 90.0  # about a receiver's whole range; no terms are fitted for more
+RUN_TIMES_WIDTH = 0.2  # over a run of 0.2 / width pulses, the clutter's phase moves by about 0.6 radians
+SHORTEST_RUN = 4  # pulses; in fewer, moving weather does not cancel
+HOLE_TERMS = 4  # beyond the core, in the trend that fills a hole; high orders swing there
+FLAGGED_LOSS = 2  # a gate that loses 3 dB is flagged, even if clutter was not detected in it
+_ASSUMED_WAVELENGTH_M = 0.1  # S band, where the radar states none
+_TICKS = 12  # in the shortest PRT; twelfths fit the staggers 2/3, 3/4 and 4/5
+_BETA_STEP = 1.05  # β is rounded to 5%, so that tables can be reused
+_MOST_BETA = 0.999  # rounding must not reach 1, which gives all weight to one pulse
 
 
-class Filtered(NamedTuple):
-    patch: Patch
-    sums: np.ndarray
-    kept: np.ndarray  # the share of the echo that passed the filter
-    flags: np.ndarray
+class _Plan(NamedTuple):
+    """The size of a dwell's fit. `detection` explains core and ring."""
+
+    width: float  # of the clutter's spectrum, over the Nyquist velocity
+    per_cnr: float  # see `regression.order_per_cnr`
+    core: int
+    ring_end: int
+    terms: int  # that are fitted: enough for the ring, and for the strongest clutter
+
+
+class _Residue(NamedTuple):
+    """The gates that were filtered."""
+
+    patch: Patch  # their samples, less the trend
+    terms: np.ndarray  # how many were removed from each
+    detected: np.ndarray  # whether each was judged to hold clutter
 
 
 class ClutterFilter:
+    """Subtracts a least-squares polynomial from each gate that holds clutter (Hubbert et al. 2021).
+
+    `detection` picks the gates, `regression` does the fit, and `restoring` makes good the noise and the weather.
+    """
+
     def __init__(self, settings: Settings) -> None:
         self._everywhere = settings.clutter.filter == "always"
         self._seek_interference = settings.interference.filter != "off"
@@ -38,106 +64,126 @@ class ClutterFilter:
         return settings.clutter.filter != "off"
 
     def __call__(self, cleaned: Cleaned) -> Cleaned:
-        found = filter_clutter(
-            cleaned.series,
-            cleaned.weights,
-            cleaned.sums.rows,
-            noise=cleaned.noise,
-            beta=cleaned.weights.beta,
-            wavelength_m=cleaned.series.radar.wavelength_m,
-            everywhere=self._everywhere,
-            earlier=cleaned.patches[-1] if cleaned.patches else None,
-            seek_interference=self._seek_interference,
-        )
-        if found is None:
+        plan = _plan(cleaned.series)
+        if plan is None:
             return cleaned
-        losses = _losses(cleaned.sums.rows, found.patch.gates, found.sums, found.kept)
-        return cleaned.patched(found.patch, Sums(found.sums, found.flags, losses))
+        gates = self._candidates(cleaned, plan)
+        if not len(gates):
+            return cleaned
+        times = _times(cleaned.series.pulses)
+        polynomials = regression.basis(times.tobytes(), plan.terms)
+        residue = self._subtract_trend(cleaned, gates, plan, polynomials)
+        if residue is None:
+            return cleaned
+
+        patch = residue.patch
+        flags = np.zeros(len(patch.gates), np.uint16)
+        if self._seek_interference:
+            hit = leave_out_hits(patch.samples, cleaned.noise.h)
+            if hit.any():
+                flags[hit] = Flag.INTERFERENCE
+                _fit_again(patch, hit, polynomials, residue.terms[hit])
+
+        weights = cleaned.weights
+        before = cleaned.sums.rows
+        after = sums_of(patch.samples, weights.pulse, weights.pair).rows
+        evenly_spaced = bool(times[-1] == len(times) - 1)
+        response = restoring.response(len(times), plan.terms, _rounded(weights.beta))
+        passed = restoring.restore(after, residue.terms, cleaned.noise.h, cleaned.noise.v, evenly_spaced, response)
+        weakened = (
+            before[POWER_H, patch.gates] * after[WEIGHT] > FLAGGED_LOSS * after[POWER_H] * before[WEIGHT, patch.gates]
+        )
+        flags[residue.detected | weakened] |= int(Flag.CLUTTER)
+        return cleaned.patched(patch, Sums(after, flags, _losses(before, patch.gates, after, passed)))
+
+    def _candidates(self, cleaned: Cleaned, plan: _Plan) -> np.ndarray:
+        """The gates that are worth a fit."""
+        dwell = cleaned.series
+        if self._everywhere:
+            return np.arange(dwell.gates.count)
+        run = max(SHORTEST_RUN, min(int(RUN_TIMES_WIDTH / plan.width), len(dwell.pulses) // 2))
+        return detection.aligned_gates(dwell, cleaned.weights.scale, cleaned.sums.rows, run, cleaned.noise.h)
+
+    def _subtract_trend(
+        self, cleaned: Cleaned, gates: np.ndarray, plan: _Plan, polynomials: np.ndarray
+    ) -> _Residue | None:
+        """Works on a copy of the gates' samples. None if no gate is to be filtered."""
+        patch = Patch.of(cleaned.series, cleaned.weights.scale, gates)
+        if cleaned.patches:
+            patch = cleaned.patches[-1].over(patch)
+        samples = patch.samples
+        coefficients = regression.project(samples, polynomials)
+        # A missing sample spoils all of its gate's coefficients, so the constant term shows which gates have one.
+        level = np.abs(coefficients[0].view(np.complex64)).sum(axis=0)
+        with_holes = np.flatnonzero(~(level < regression.ABSURD))
+        holes = regression.fill_holes(samples, polynomials[: plan.core + HOLE_TERMS], with_holes)
+        if len(holes):
+            coefficients = regression.project(samples, polynomials)
+        detected, terms = detection.decide(
+            coefficients,
+            gates,
+            cleaned.sums.rows,
+            plan.core,
+            plan.ring_end,
+            cleaned.noise.h,
+            plan.per_cnr,
+            len(samples),
+        )
+        if not (self._everywhere or detected.any()):
+            return None
+        regression.subtract(samples, polynomials, coefficients, terms)
+        regression.reopen_holes(samples, holes)
+        if self._everywhere:
+            return _Residue(patch, terms, detected)
+        return _Residue(patch.only(detected), terms[detected], detected[detected])
+
+
+def _plan(dwell: Dwell) -> _Plan | None:
+    """None if the dwell is too short to tell clutter from weather."""
+    pulses = len(dwell.pulses)
+    prt_s, periods = _span(dwell.pulses)
+    nyquist_m_s = (dwell.radar.wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s)
+    width = regression.clutter_width(dwell.rate_deg_s, nyquist_m_s)
+    per_cnr = regression.order_per_cnr(periods, width)
+    most = min(pulses // 2, regression.MOST_TERMS)
+    core = max(FEWEST_CORE_TERMS, regression.terms_for(per_cnr, CORE_CNR_DB))
+    ring_start = core + 1
+    ring_end = min(ring_start + detection.RING_TERMS, most)
+    if pulses < FEWEST_PULSES or ring_end - ring_start < FEWEST_RING_TERMS:
+        return None
+    terms = max(ring_end, min(regression.terms_for(per_cnr, STRONGEST_CNR_DB), most))
+    return _Plan(width, per_cnr, core, ring_end, terms)
 
 
 @kernel
-def _losses(own: np.ndarray, gates: np.ndarray, filtered: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def _losses(before: np.ndarray, gates: np.ndarray, after: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    """The rows of `Sums.filtered`. `before` has all gates; `after` and the share `passed` have only `gates`."""
     out = np.zeros((2, len(gates)), np.float32)
     for k, g in enumerate(gates):
-        if own[WEIGHT, g] > 0:
-            out[REMOVED, k] = own[POWER_H, g] / own[WEIGHT, g] * filtered[WEIGHT, k] - filtered[POWER_H, k]
-            out[EXCESS, k] = filtered[WEIGHT, k] * (1 / kept[k] - 1)
+        if before[WEIGHT, g] > 0:
+            out[REMOVED, k] = before[POWER_H, g] / before[WEIGHT, g] * after[WEIGHT, k] - after[POWER_H, k]
+            out[EXCESS, k] = after[WEIGHT, k] * (1 / passed[k] - 1)
     return out
 
 
-def filter_clutter(
-    dwell: Dwell,
-    weights: Weights,
-    sums: np.ndarray,
-    *,
-    noise: tuple[float, float],
-    beta: float,
-    wavelength_m: float | None,
-    everywhere: bool,
-    earlier: Patch | None,
-    seek_interference: bool,
-) -> Filtered | None:
-    """`sums` are the dwell's own, and `earlier` holds gates that another step has changed."""
-    pulses, (prt_s, periods) = len(dwell.pulses), _span(dwell.pulses)
-    width = regression.clutter_width(dwell.rate_deg_s, (wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s))
-    per_cnr = regression.order_per_cnr(periods, width)
-    core = max(2, math.ceil(per_cnr * 8 ** (2 / 3)) + 1)
-    most = min(pulses // 2, regression.MOST_TERMS)
-    ring_end = min(core + 1 + detection.RING_TERMS, most)
-    if pulses < FEWEST_PULSES or ring_end < core + 3:
-        return None
-    if everywhere:
-        gates = np.arange(dwell.gates.count)
-    else:
-        gates = detection.aligned_gates(
-            dwell, weights.scale, sums, max(4, min(int(0.2 / width), pulses // 2)), noise[0]
-        )
-        if not len(gates):
-            return None
-
-    patch, times = Patch.of(dwell, weights.scale, gates), _times(dwell.pulses)
-    if earlier:
-        earlier.lay_over(gates, patch.samples)
-    needed = max(ring_end, min(math.ceil(per_cnr * STRONGEST_CNR_DB ** (2 / 3)) + 1, most))
-    polynomials = regression.basis(times.tobytes(), needed)
-    coefficients = regression.project(patch.samples, polynomials)
-    holed = np.flatnonzero(~(np.abs(coefficients[0].view(np.complex64)).sum(axis=0) < regression.ABSURD))
-    holes = regression.fill_holes(patch.samples, polynomials[: core + 4], holed)
-    if len(holes):
-        coefficients = regression.project(patch.samples, polynomials)
-    found, terms = detection.decide(coefficients, gates, sums, core, ring_end, noise[0], per_cnr, pulses)
-    if not (everywhere or found.any()):
-        return None
-    regression.subtract(patch.samples, polynomials, coefficients, terms)
-    regression.reopen_holes(patch.samples, holes)
-    if not everywhere:
-        patch, terms, found = patch.only(found), terms[found], found[found]
-
-    flags = np.zeros(len(terms), np.uint16)
-    if seek_interference and (hit := leave_out_hits(patch.samples, noise[0])).any():
-        flags[hit] = Flag.INTERFERENCE
-        _fit_again(patch, hit, polynomials[: terms[hit].max()], terms[hit])
-    filtered = sums_of(patch.samples, weights.pulse, weights.pair).rows
-    response = restoring.response(pulses, needed, _rounded(beta))
-    kept = restoring.restore(filtered, terms, *noise, bool(times[-1] == pulses - 1), response)
-    halved = sums[POWER_H, patch.gates] * filtered[WEIGHT] > 2 * filtered[POWER_H] * sums[WEIGHT, patch.gates]
-    flags[found | halved] |= int(Flag.CLUTTER)
-    return Filtered(patch, filtered, kept, flags)
-
-
 def _fit_again(patch: Patch, hit: np.ndarray, polynomials: np.ndarray, terms: np.ndarray) -> None:
-    """The clutter hid some interference, and the first fit spread part of it over the other pulses."""
-    part = patch.only(hit)
-    holes = regression.fill_holes(part.samples, polynomials, np.arange(len(terms)))
-    regression.subtract(part.samples, polynomials, regression.project(part.samples, polynomials), terms)
-    regression.reopen_holes(part.samples, holes)
-    patch.samples.view(np.complex64)[:, :, hit] = part.samples.view(np.complex64)
+    """The clutter hid some interference, and the first fit spread part of it over the other pulses.
+
+    Changes the `hit` gates of this step's own patch. `terms` are those gates'.
+    """
+    polynomials = polynomials[: terms.max()]
+    samples = patch.only(hit).samples
+    holes = regression.fill_holes(samples, polynomials, np.arange(len(terms)))
+    regression.subtract(samples, polynomials, regression.project(samples, polynomials), terms)
+    regression.reopen_holes(samples, holes)
+    patch.samples.view(np.complex64)[:, :, hit] = samples.view(np.complex64)
 
 
 @kernel
 def _span(pulses: np.ndarray) -> tuple[float, int]:
     """The mean PRT, and the pulse periods that the dwell covers, lost pulses included."""
-    total_s, periods = 0.0, 1 - pulses[0]["step"]
+    total_s = 0.0
+    periods = 1 - pulses[0]["step"]
     for pulse in pulses:
         total_s += pulse["prt_s"]
         periods += pulse["step"]
@@ -145,13 +191,14 @@ def _span(pulses: np.ndarray) -> tuple[float, int]:
 
 
 def _times(pulses: np.ndarray) -> np.ndarray:
-    """Whole numbers in proportion to the times, so that like dwells share a basis. Twelfths fit every stagger."""
-    intervals = np.rint(pulses["step"] * pulses["prt_s"] * (12 / pulses["prt_s"].min())).astype(np.int64)
+    """Whole numbers in proportion to the times, so that like dwells share a basis."""
+    intervals = np.rint(pulses["step"] * pulses["prt_s"] * (_TICKS / pulses["prt_s"].min())).astype(np.int64)
     intervals[0] = 0
     times = intervals.cumsum()
-    return times // 12 if times[-1] == 12 * (len(times) - 1) else times
+    return times // _TICKS if times[-1] == _TICKS * (len(times) - 1) else times
 
 
 def _rounded(beta: float) -> float:
-    """To 5%, so that tables can be reused."""
-    return min(1.05 ** round(math.log(beta, 1.05)), 0.999) if beta else 0.0
+    if not beta:
+        return 0.0
+    return min(_BETA_STEP ** round(math.log(beta, _BETA_STEP)), _MOST_BETA)

@@ -6,32 +6,60 @@ narrower than rain's. How much narrower it must be depends on how power and pola
 
 import numpy as np
 
+from pipeline.cleaning.regression import CNR_EXPONENT
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.vector import ZERO, decibels, f32
 from pipeline.model.dwell import Dwell
 from pipeline.model.sums import CROSS_IM, CROSS_RE, POWER_H, POWER_V, WEIGHT
 
-RING_TERMS = 6  # the terms just above the clutter's, which show what weather and noise put near zero velocity
-IF_ROUGH, USUAL, IF_SMOOTH = 10**0.8, 10**1.5, 10**2.8  # the peak over the ring that means clutter
-ROUGH_POWER_DB2, ROUGH_POLARIMETRY = 45.0, 0.25  # mean squared steps: of power, and of the unit Stokes vector
-SMOOTH_POLARIMETRY = 0.15
+# The cheap pass. Noise keeps 1/run of its power in a coherent mean over a run of pulses.
+LEAST_STEADY_SHARE = 0.2  # of H's power; clutter 6 dB under the weather has this much
+LEAST_STEADY_OF_NOISE = 0.7  # weaker clutter does little harm
+STEADY_OVER_CHANCE = 4  # times what noise keeps, which matters in short runs
+
+# The core is the lowest polynomial terms, where clutter lies. The ring is the terms just above, which show what
+# weather and noise put near zero velocity. Sharpness is the mean power of a core term over that of a ring term.
+RING_TERMS = 6
+LEAST_RING_OF_NOISE = 0.5  # a ring that is weak by chance must not make a peak
+# The sharpness that means clutter, by the texture along range.
+IF_ROUGH = 10**0.8  # 8 dB: the texture already speaks for clutter
+USUAL = 10**1.5  # 15 dB
+IF_SMOOTH = 10**2.8  # 28 dB: the texture speaks for weather, which may be narrow and at rest
+
+# Texture is the mean squared step from gate to gate. The ground jumps, and weather does not.
+TEXTURE_GATES = 2  # each way
+ROUGH_POWER_DB2 = 45.0  # steps of 6.7 dB
+ROUGH_POLARIMETRY = 0.25  # of the unit Stokes vector: steps of about 30°
+SMOOTH_POLARIMETRY = 0.15  # about 22°
+
+# Clutter fades too, so a gate among sure ones needs less evidence.
+NEIGHBOUR_GATES = 2  # each way
+FEWEST_SURE_NEIGHBOURS = 2
+
+LEAST_CNR = 2.0  # 3 dB, as the order's formula needs positive decibels
+_TINY = 1e-37  # in place of 0 in a divisor
 
 
 def aligned_gates(dwell: Dwell, scale: np.ndarray, sums: np.ndarray, run: int, noise: float) -> np.ndarray:
-    """Where a good part of H's power survives coherent sums over runs of pulses."""
-    gates = dwell.gates.count
-    running, powers, at = np.zeros(2 * gates, np.float32), np.zeros((2, 2 * gates), np.float32), 0
+    """Where a good part of H's power is steady: the mean of |Σ h / run|², over runs of `run` pulses.
+
+    This stands for the clutter phase alignment of Hubbert et al. (2009).
+    """
+    running = np.zeros(2 * dwell.gates.count, np.float32)
+    coherent = np.zeros(2 * dwell.gates.count, np.float32)
+    at = 0
     for piece in dwell.pieces:
-        _add_runs(piece, scale[at + 1 :], at, run, running, powers)
+        _add_runs(piece, scale[at + 1 :], at, run, running, coherent)
         at += len(piece)
-    return _aligned(powers, sums, at // run * run, run, noise)
+    return _aligned(coherent, sums, at // run * run, run, noise)
 
 
 @kernel
-def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.ndarray, powers: np.ndarray) -> None:
-    coherent = powers[0]
+def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.ndarray, coherent: np.ndarray) -> None:
+    """Sum I and Q into `running`. At the end of each run, move their squares into `coherent`."""
     for n in range(len(iq)):
-        h, factor = iq[n, 0], scale[n]
+        h = iq[n, 0]
+        factor = scale[n]
         for k in range(len(running)):
             running[k] += f32(h[k]) * factor
         if (at + n + 1) % run == 0:
@@ -41,17 +69,21 @@ def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.
 
 
 @kernel
-def _aligned(powers: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
+def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
     found = np.empty(sums.shape[1], np.bool_)
-    per_sample, share, least = f32(1 / (pulses * run)), f32(0.2), f32(noise * max(0.7, 4 / run))
+    per_sample = f32(1 / (pulses * run))
+    least = f32(noise * max(LEAST_STEADY_OF_NOISE, STEADY_OVER_CHANCE / run))
     for g in range(len(found)):
-        steady = (powers[0, 2 * g] + powers[0, 2 * g + 1]) * per_sample
-        found[g] = not ((steady * sums[WEIGHT, g] < share * sums[POWER_H, g]) | (steady <= least))  # NaN: look closer
+        steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
+        is_minor = steady * sums[WEIGHT, g] < f32(LEAST_STEADY_SHARE) * sums[POWER_H, g]
+        is_weak = steady <= least
+        found[g] = not (is_minor | is_weak)  # `|` has no branch, so it vectorises; NaN is neither, and gets a look
     return np.flatnonzero(found)
 
 
 @inline
 def _energy(coefficients: np.ndarray, k: int, first: int, last: int) -> float:
+    """Σ |c|² of the k-th gate, over the channels and the terms from `first` up to `last`."""
     total = 0.0
     for term in range(first, last):
         for channel in range(coefficients.shape[1]):
@@ -60,17 +92,23 @@ def _energy(coefficients: np.ndarray, k: int, first: int, last: int) -> float:
 
 
 @inline
-def _bar(sums: np.ndarray, g: int, dual: bool) -> float:
-    power_steps, stokes_steps, count = 0.0, 0.0, 0
-    for a in range(max(0, g - 2), min(g + 2, sums.shape[1] - 1)):
-        here, there = sums[POWER_H, a] + sums[POWER_V, a], sums[POWER_H, a + 1] + sums[POWER_V, a + 1]
+def _needed_sharpness(sums: np.ndarray, g: int, dual: bool) -> float:
+    """By the texture around gate g: of P = Ph + Pv in dB, and of the Stokes vector (Ph − Pv, 2 Re X, 2 Im X) / P."""
+    power_steps = 0.0
+    stokes_steps = 0.0
+    count = 0
+    for a in range(max(0, g - TEXTURE_GATES), min(g + TEXTURE_GATES, sums.shape[1] - 1)):
+        here = sums[POWER_H, a] + sums[POWER_V, a]
+        there = sums[POWER_H, a + 1] + sums[POWER_V, a + 1]
         power_steps += decibels(here / there) ** 2
         for row in (POWER_H, CROSS_RE, CROSS_IM):
             stokes_steps += 4 * (sums[row, a] / here - sums[row, a + 1] / there) ** 2
         count += 1
     if dual and stokes_steps < SMOOTH_POLARIMETRY * count:
         return IF_SMOOTH
-    return IF_ROUGH if power_steps > ROUGH_POWER_DB2 * count or stokes_steps > ROUGH_POLARIMETRY * count else USUAL
+    if power_steps > ROUGH_POWER_DB2 * count or stokes_steps > ROUGH_POLARIMETRY * count:
+        return IF_ROUGH
+    return USUAL
 
 
 @kernel
@@ -84,30 +122,36 @@ def decide(
     per_cnr: float,
     pulses: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the gates: whether it holds clutter, and how many terms would remove it."""
-    count, channels = len(gates), coefficients.shape[1]
-    sharpness, found, terms = np.empty(count), np.empty(count, np.bool_), np.empty(count, np.int64)
+    """For each of the gates: whether it holds clutter, and how many terms would remove it.
+
+    The core is the terms below `core`. One is skipped, and the ring is the rest below `ring_end`.
+    CNR = core energy / (pulses × channels × noise), and the terms are those of `regression.terms_for`.
+    """
+    count = len(gates)
+    most_terms = len(coefficients)
+    channels = coefficients.shape[1]
+    sharpness = np.empty(count)
+    terms = np.empty(count, np.int64)
     for k in range(count):
-        peak, ring = (
-            _energy(coefficients, k, 0, core),
-            _energy(coefficients, k, core + 1, ring_end) / (ring_end - core - 1),
-        )
-        sharpness[k] = peak / core / max(ring, 0.5 * channels * noise, 1e-37)
-        floor = (
-            channels * noise
-            if noise > 0
-            else max(_energy(coefficients, k, len(coefficients) - 1, len(coefficients)), 1e-37)
-        )
-        cnr_db = 10 * np.log10(max(peak / pulses / floor, 2.0))
-        terms[k] = min(max(int(np.ceil(per_cnr * cnr_db ** (2 / 3))) + 1, core), len(coefficients))
+        peak = _energy(coefficients, k, 0, core)
+        ring = _energy(coefficients, k, core + 1, ring_end) / (ring_end - core - 1)
+        sharpness[k] = peak / core / max(ring, LEAST_RING_OF_NOISE * channels * noise, _TINY)
+        # Where the noise is unknown, the highest term stands for it.
+        floor = channels * noise if noise > 0 else max(_energy(coefficients, k, most_terms - 1, most_terms), _TINY)
+        cnr_db = 10 * np.log10(max(peak / pulses / floor, LEAST_CNR))
+        order = int(np.ceil(per_cnr * cnr_db**CNR_EXPONENT))
+        terms[k] = min(max(order + 1, core), most_terms)
+
     sure = np.zeros(count, np.bool_)
     for k in range(count):
         if sharpness[k] > IF_ROUGH:
-            sure[k] = sharpness[k] > IF_SMOOTH or sharpness[k] > _bar(sums, gates[k], channels == 2)
+            sure[k] = sharpness[k] > IF_SMOOTH or sharpness[k] > _needed_sharpness(sums, gates[k], channels == 2)
+
+    found = np.empty(count, np.bool_)
     for k in range(count):
-        # Clutter fades too, so a gate among sure ones needs less evidence.
-        beside = 0
-        for j in range(max(0, k - 2), min(count, k + 3)):
-            beside += abs(gates[j] - gates[k]) <= 2 and sure[j]
-        found[k] = sure[k] or (beside >= 2 and sharpness[k] > IF_ROUGH)
+        sure_neighbours = 0
+        for j in range(max(0, k - NEIGHBOUR_GATES), min(count, k + NEIGHBOUR_GATES + 1)):
+            if sure[j] and abs(gates[j] - gates[k]) <= NEIGHBOUR_GATES:
+                sure_neighbours += 1
+        found[k] = sure[k] or (sure_neighbours >= FEWEST_SURE_NEIGHBOURS and sharpness[k] > IF_ROUGH)
     return found, terms

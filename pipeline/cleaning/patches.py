@@ -7,6 +7,8 @@ import numpy as np
 from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 
+_LARGEST_INT16 = 32767
+
 
 class Patch(NamedTuple):
     gates: np.ndarray  # rising
@@ -14,6 +16,7 @@ class Patch(NamedTuple):
 
     @classmethod
     def of(cls, dwell: Dwell, scale: np.ndarray, gates: np.ndarray) -> "Patch":
+        """A copy of these gates of the dwell. `scale` is that of `Weights`."""
         samples = np.empty((len(dwell.pulses), dwell.pieces[0].shape[1], 2 * len(gates)), np.float32)
         at = 0
         for piece in dwell.pieces:
@@ -22,32 +25,40 @@ class Patch(NamedTuple):
         return cls(gates, samples)
 
     def only(self, keep: np.ndarray) -> "Patch":
+        """The gates where `keep` is true. If that is all of them, no copy is made."""
         if keep.all():
             return self
         return Patch(self.gates[keep], self.samples.view(np.complex64).compress(keep, axis=2).view(np.float32))
 
-    def lay_over(self, gates: np.ndarray, samples: np.ndarray) -> None:
-        """Copy into `samples`, which are those of `gates`, wherever the two share a gate."""
-        _, ours, theirs = np.intersect1d(self.gates, gates, assume_unique=True, return_indices=True)
+    def over(self, other: "Patch") -> "Patch":
+        """`other`, with this patch's samples wherever the two share a gate."""
+        _, ours, theirs = np.intersect1d(self.gates, other.gates, assume_unique=True, return_indices=True)
+        samples = other.samples.copy()
         samples.view(np.complex64)[:, :, theirs] = self.samples.view(np.complex64)[:, :, ours]
+        return Patch(other.gates, samples)
 
 
 @kernel
 def _gather(iq: np.ndarray, scale: np.ndarray, gates: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(iq)):
         for channel in range(iq.shape[1]):
-            source, target = iq[n, channel], out[n, channel]
+            source = iq[n, channel]
+            target = out[n, channel]
             for k in range(len(gates)):
-                at = np.uint64(2 * gates[k])
-                target[2 * k], target[2 * k + 1] = source[at] * scale[n], source[at + np.uint64(1)] * scale[n]
+                at = np.uint64(2 * gates[k])  # unsigned, which spares the test for a negative index
+                target[2 * k] = source[at] * scale[n]
+                target[2 * k + 1] = source[at + np.uint64(1)] * scale[n]
 
 
 @kernel
 def mend_last_pulse(before: np.ndarray, scale: float, gates: np.ndarray, cleaned: np.ndarray) -> np.ndarray:
-    """The H row that the next dwell pairs with, so that what was removed here does not return there."""
+    """The H row that the next dwell pairs with, so that what was removed here does not return there.
+
+    It is in stored counts, as `before` is. A sample that was left out, or does not fit the encoding, becomes 0.
+    """
     out = before.copy()
     for k in range(2 * len(gates)):
         value = cleaned[k] / scale
-        fits = abs(value) < (32767 if before.itemsize == 2 else np.inf)
+        fits = abs(value) < (_LARGEST_INT16 if before.itemsize == 2 else np.inf)
         out[2 * gates[k // 2] + k % 2] = value if fits else 0
     return out
