@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.cleaning.patches import Patch, mend_last_pulse
+from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 from pipeline.model.sums import PEAK, Noise, Sums, Weights
 
@@ -22,7 +23,7 @@ class Cleaned:
     def patched(self, patch: Patch, sums: Sums) -> "Cleaned":
         """With these gates' samples and sums replaced, and their flags added. The peak stays the raw samples'."""
         rows, flags, filtered = self.sums.rows.copy(), self.sums.flags.copy(), self.sums.filtered
-        rows[:PEAK, patch.gates] = sums.rows[:PEAK]
+        _put(sums.rows[:PEAK], patch.gates, rows)
         flags[patch.gates] |= sums.flags
         if sums.filtered is not None:
             filtered = np.zeros((len(sums.filtered), len(flags)), np.float32) if filtered is None else filtered.copy()
@@ -43,3 +44,10 @@ class Cleaned:
             last = mend_last_pulse(last, self.weights.scale[-1], patch.gates, patch.samples[-1, 0])
             last.flags.writeable = False
         return last
+
+
+@kernel
+def _put(columns: np.ndarray, gates: np.ndarray, rows: np.ndarray) -> None:
+    for row in range(len(columns)):
+        for k, gate in enumerate(gates):
+            rows[row, gate] = columns[row, k]

@@ -108,9 +108,7 @@ class ClutterFilter:
         self, cleaned: Cleaned, gates: np.ndarray, plan: _Plan, polynomials: np.ndarray
     ) -> _Residue | None:
         """Works on a copy of the gates' samples. None if no gate is to be filtered."""
-        patch = Patch.of(cleaned.series, cleaned.weights.scale, gates)
-        if cleaned.patches:
-            patch = cleaned.patches[-1].over(patch)
+        patch = Patch.of(cleaned.series, cleaned.weights.scale, gates, cleaned.patches)
         samples = patch.samples
         coefficients = regression.project(samples, polynomials)
         # A missing sample spoils all of its gate's coefficients, so the constant term shows which gates have one.
@@ -190,11 +188,15 @@ def _span(pulses: np.ndarray) -> tuple[float, int]:
     return total_s / len(pulses), periods
 
 
+@kernel
 def _times(pulses: np.ndarray) -> np.ndarray:
     """Whole numbers in proportion to the times, so that like dwells share a basis."""
-    intervals = np.rint(pulses["step"] * pulses["prt_s"] * (_TICKS / pulses["prt_s"].min())).astype(np.int64)
-    intervals[0] = 0
-    times = intervals.cumsum()
+    shortest_s = np.inf
+    for pulse in pulses:
+        shortest_s = min(shortest_s, pulse["prt_s"])
+    times = np.zeros(len(pulses), np.int64)
+    for n in range(1, len(pulses)):
+        times[n] = times[n - 1] + np.rint(pulses[n]["step"] * pulses[n]["prt_s"] * (_TICKS / shortest_s))
     return times // _TICKS if times[-1] == _TICKS * (len(times) - 1) else times
 
 

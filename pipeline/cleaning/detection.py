@@ -57,12 +57,21 @@ def aligned_gates(dwell: Dwell, scale: np.ndarray, sums: np.ndarray, run: int, n
 @kernel
 def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.ndarray, coherent: np.ndarray) -> None:
     """Sum I and Q into `running`. At the end of each run, move their squares into `coherent`."""
-    for n in range(len(iq)):
-        h = iq[n, 0]
-        factor = scale[n]
-        for k in range(len(running)):
-            running[k] += f32(h[k]) * factor
-        if (at + n + 1) % run == 0:
+    n = 0
+    while n < len(iq):
+        left = min(len(iq) - n, run - (at + n) % run)  # in this run and piece
+        if left >= 4:  # four pulses at once, for a quarter of the traffic to `running`
+            a, b, c, d = iq[n, 0], iq[n + 1, 0], iq[n + 2, 0], iq[n + 3, 0]
+            of_a, of_b, of_c, of_d = scale[n], scale[n + 1], scale[n + 2], scale[n + 3]
+            for k in range(len(running)):
+                running[k] = running[k] + f32(a[k]) * of_a + f32(b[k]) * of_b + f32(c[k]) * of_c + f32(d[k]) * of_d
+            n += 4
+        else:
+            a, of_a = iq[n, 0], scale[n]
+            for k in range(len(running)):
+                running[k] += f32(a[k]) * of_a
+            n += 1
+        if (at + n) % run == 0:
             for k in range(len(running)):
                 coherent[k] += running[k] * running[k]
                 running[k] = ZERO

@@ -15,13 +15,15 @@ class Patch(NamedTuple):
     samples: np.ndarray  # scaled float32 (pulse, channel, 2 × gate), NaN where left out
 
     @classmethod
-    def of(cls, dwell: Dwell, scale: np.ndarray, gates: np.ndarray) -> "Patch":
-        """A copy of these gates of the dwell. `scale` is that of `Weights`."""
+    def of(cls, dwell: Dwell, scale: np.ndarray, gates: np.ndarray, earlier: tuple["Patch", ...] = ()) -> "Patch":
+        """A copy of these gates of the dwell, as `earlier` patches left them. `scale` is that of `Weights`."""
         samples = np.empty((len(dwell.pulses), dwell.pieces[0].shape[1], 2 * len(gates)), np.float32)
         at = 0
         for piece in dwell.pieces:
             _gather(piece, scale[at + 1 :], gates, samples[at:])
             at += len(piece)
+        for patch in earlier:
+            _lay_over(patch.samples, patch.gates, samples, gates)
         return cls(gates, samples)
 
     def only(self, keep: np.ndarray) -> "Patch":
@@ -30,12 +32,19 @@ class Patch(NamedTuple):
             return self
         return Patch(self.gates[keep], self.samples.view(np.complex64).compress(keep, axis=2).view(np.float32))
 
-    def over(self, other: "Patch") -> "Patch":
-        """`other`, with this patch's samples wherever the two share a gate."""
-        _, ours, theirs = np.intersect1d(self.gates, other.gates, assume_unique=True, return_indices=True)
-        samples = other.samples.copy()
-        samples.view(np.complex64)[:, :, theirs] = self.samples.view(np.complex64)[:, :, ours]
-        return Patch(other.gates, samples)
+
+@kernel
+def _lay_over(upper: np.ndarray, upper_gates: np.ndarray, samples: np.ndarray, gates: np.ndarray) -> None:
+    """Copy `upper` into `samples` wherever the two share a gate."""
+    k = 0
+    for place, gate in enumerate(upper_gates):
+        while k < len(gates) and gates[k] < gate:
+            k += 1
+        if k < len(gates) and gates[k] == gate:
+            for n in range(len(samples)):
+                for channel in range(samples.shape[1]):
+                    samples[n, channel, 2 * k] = upper[n, channel, 2 * place]
+                    samples[n, channel, 2 * k + 1] = upper[n, channel, 2 * place + 1]
 
 
 @kernel
