@@ -1,9 +1,12 @@
 """A design as text, JSON, TOML and a picture."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 
+from pipeline.settings.schema import Settings
+from pipeline.theory.beam import Smear, effective_beam_deg
 from pipeline.theory.design import Design, Problem
 from pipeline.theory.window import effective_pulses
 
@@ -52,12 +55,27 @@ def as_toml(problem: Problem, design: Design) -> str:
     return f"{best}[integrator]\nbeta = {design.beta:g}\nrange_gates = {design.range_gates}\nreceiver = {law}"
 
 
-def as_json(problem: Problem, design: Design, constant_db: float | None) -> str:
+def effective_beams_deg(problem: Problem, design: Design, settings: Settings) -> dict[str, float]:
+    """In azimuth: with the design's β, and with the window that the settings give now."""
+    per_pulse_deg = problem.rate_deg_s * problem.prt_s
+
+    def widened(pulses: float, beta: float) -> float:
+        smear = Smear.of(pulses * per_pulse_deg, pulses, beta)
+        return effective_beam_deg(beam_width_deg=problem.beam_width_deg, **smear._asdict())
+
+    pulses = settings.rays.pulses or settings.rays.width_deg / per_pulse_deg
+    beta = design.beta if settings.integrator.beta == "auto" else settings.integrator.beta
+    is_rectangular = settings.integrator.window == "rectangular"
+    return {"design": widened(pulses, design.beta), "settings": widened(pulses, math.nan if is_rectangular else beta)}
+
+
+def as_json(problem: Problem, design: Design, constant_db: float | None, settings: Settings) -> str:
     result = design._asdict() | {"table": [row._asdict() for row in design.table], "radar_constant_db": constant_db}
+    result["effective_beam_deg"] = effective_beams_deg(problem, design, settings)
     return json.dumps({"verdict": verdict(problem, design), **result, "problem": asdict(problem)}, indent=2)
 
 
-def as_text(problem: Problem, design: Design, constant_db: float | None) -> str:
+def as_text(problem: Problem, design: Design, constant_db: float | None, settings: Settings) -> str:
     p = problem
     cells = [[heading[line] for heading in _COLUMNS.values()] for line in (0, 1)]
     for row in design.table:
@@ -66,12 +84,14 @@ def as_text(problem: Problem, design: Design, constant_db: float | None) -> str:
     constant = (
         "unknown; give --power-kw and --gain-db" if constant_db is None else f"{constant_db:.2f} dB, without losses"
     )
+    beams = effective_beams_deg(problem, design, settings)
     lines = [
         verdict(problem, design) + ".",
         "",
         f"Radar: {p.wavelength_m * 100:.3g} cm, {p.beam_width_deg:g}° beam at {p.rate_deg_s:.3g}°/s, "
         f"{p.pulse_width_s * 1e6:.3g} µs every {p.prt_s * 1e3:.3g} ms, gates of {p.gate_spacing_m:.4g} m",
         f"Radar constant: {constant}",
+        f"Effective beam in azimuth: {beams['design']:.2f}° with this β, {beams['settings']:.2f}° with your settings",
         f"Assumed: SNR {p.snr_db:g} dB, ρhv {p.rhohv:g}, a gradient of {p.gradient_db_km:g} dB/km, receiver {p.law}",
         "",
         *("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in cells),

@@ -1,5 +1,6 @@
 """The formulas that the stages and `pulsewise design` use. Each docstring gives its formula and source."""
 
+from pipeline.theory.beam import effective_beam_deg
 from pipeline.theory.design import Problem, at_range, recommend
 from pipeline.theory.echo import (
     backscatter_per_m,
@@ -43,6 +44,7 @@ __all__ = [
     "dbz_sd_db",
     "detected_correlation",
     "drop_sizes",
+    "effective_beam_deg",
     "effective_pulses",
     "expected_width_m_s",
     "exponential_weights",

@@ -55,14 +55,15 @@ def design(
         raise UsageError("an option is nan; give a number")
     if as_json and toml:
         raise UsageError("give --json or --toml, not both")
-    problem, constant_db = pose(radar, settings_from(config, set_), options)
+    settings = settings_from(config, set_)
+    problem, constant_db = pose(radar, settings, options)
     result = recommend(problem)
     if plot:
         store_picture(plot, lambda partial, kind: report.save_picture(problem, result, partial, kind))
     print(
         report.as_toml(problem, result)
         if toml
-        else (report.as_json if as_json else report.as_text)(problem, result, constant_db)
+        else (report.as_json if as_json else report.as_text)(problem, result, constant_db, settings)
     )
     if not result.feasible:
         raise typer.Exit(1)

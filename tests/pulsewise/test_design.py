@@ -15,6 +15,7 @@ def test_table_json_toml_and_plot_agree(cli, tmp_path):
     integrator = load_settings(tmp_path / "s.toml").integrator
     assert (integrator.beta, integrator.range_gates) == (result["beta"], result["range_gates"])
     assert f"N_R = {result['range_gates']}" in cli("design", "s-band").stdout
+    assert result["effective_beam_deg"]["settings"] == pytest.approx(0.95 * 2.23**0.5, abs=0.005)
     assert result["radar_constant_db"] == pytest.approx(64.63, abs=0.005)
     assert max(row["dbz_sd_db"] for row in result["table"]) <= 1
     assert (

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pipeline.theory import echo, rain, receivers, samples, smoothing, window, wsr57
+from pipeline.theory import beam, echo, rain, receivers, samples, smoothing, window, wsr57
 
 
 def test_window_lengths():
@@ -66,3 +66,8 @@ def test_wsr57_tables(recorded, printed_db):
         wsr57.wsr57_sd_db(independent_gates=1.8, range_gates=4, beta=beta, recorded=recorded) for beta in wsr57.BETAS
     ]
     assert found == pytest.approx(printed_db, abs=0.01)
+
+
+def test_the_effective_beam():
+    assert beam.effective_beam_deg(beam_width_deg=1, tail_deg=-1 / 3) ** 2 == pytest.approx(2.23, abs=0.005)
+    assert beam.effective_beam_deg(beam_width_deg=1, width_deg=1) ** 2 == pytest.approx(1.924, abs=0.001)
