@@ -59,6 +59,7 @@ class Flag(IntFlag):
     SATURATED = 256
     CLUTTER = 512
     INTERFERENCE = 1024
+    NON_WEATHER = 8192
 
 
 FLAG_MASKS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
@@ -76,6 +77,7 @@ FLAG_LOOKS = {
     "range_gradient": FlagLook("#8fd3c7", "A gradient within the cell biases the receiver law"),
     "missing_pulses": FlagLook("#9467bd", "Pulses are missing"),
     "integrator_tail": FlagLook("#009e73", "Mostly the tail of stronger rays before it"),
+    "non_weather": FlagLook("#7a9a01", "Not weather: animals, sea, chaff, aircraft or clutter that was left"),
     "clutter": FlagLook("#8c5a2b", "Ground clutter was filtered"),
     "interference": FlagLook("#f58fd0", "Interference was left out"),
     "saturated": FlagLook("#000000", "The receiver was saturated"),

@@ -12,14 +12,13 @@ from pipeline.kernels.running import half_window, running_sums
 from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor
 from pipeline.model.fields import Flag
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import UNFIT_FLAGS, as_rows, has_phase
+from pipeline.products.phase import LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, has_phase
 from pipeline.settings.schema import Kdp, Settings
 
 LEAST_RHOHV = 0.7  # below this the phase is mostly noise, or not that of precipitation
 LEAST_USABLE_SHARE = 0.6  # of the window; over half, so that the fit has gates on both sides of its centre
 LEAST_HALF_WINDOW = 2  # gates; a line through fewer than five follows the noise
 THINNED_HALF_WINDOW = 16  # gates; a longer half window is thinned to about this, as fine gates are not all needed
-LARGEST_PHIDP_DEG = 1e4  # beyond any measurement, so only missing or damaged values fail
 
 
 def kdp_product(

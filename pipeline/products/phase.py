@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.model.fields import Flag
 
 UNFIT_FLAGS = int(Flag.LOW_SNR | Flag.CLUTTER | Flag.SATURATED)  # the phase of such a gate is not that of rain
+LARGEST_PHIDP_DEG = 1e4  # beyond any measurement, so only missing or damaged values fail
 
 
 def has_phase(fields: Mapping[str, np.ndarray]) -> bool:

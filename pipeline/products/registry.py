@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.model.rays import SweepInfo
+from pipeline.products.echo_class import echo_class_product
 from pipeline.products.kdp import kdp_product
 from pipeline.products.rain import rain_product
 from pipeline.settings.schema import Settings
@@ -24,7 +25,7 @@ class Product(NamedTuple):
 
 
 # The flags of these can keep gates out of the profiles and the indexes.
-BEFORE_INDEXES: tuple[Product, ...] = ()
+BEFORE_INDEXES: tuple[Product, ...] = (Product(echo_class_product, "non_weather"),)
 
 # These leave out gates that the indexes have flagged.
 AFTER_INDEXES: tuple[Product, ...] = (

@@ -141,11 +141,18 @@ class Kdp(Record):
     skip_flagged: bool = Field(True, description="Leave out gates flagged nbf_phidp")
 
 
+class NonWeather(Record):
+    enabled: bool = Field(True, description="Flag echo that is not weather, and keep the indexes off it")
+
+
 class Quality(Record):
+    method: Literal["auto", "paper"] = Field(
+        "auto", description="auto: with the effective beam, on weather only; paper: Ryzhkov's formulas alone"
+    )
     zdr_db: float = Field(0.2, gt=0, description="Flag nbf_zdr above this |NBF_DZDR|")
     phidp_deg: float = Field(2, gt=0, description="Flag nbf_phidp above this |NBF_DPHIDP|")
     rhohv_factor: float = Field(0.98, gt=0, le=1, description="Flag nbf_rhohv below this NBF_RHOHV")
-    curvature: bool = Field(False, description="Add the curvature term to NBF_DPHIDP")
+    curvature: bool = Field(False, description="Add the curvature term to the paper's NBF_DPHIDP")
     smoothing_m: float = Field(5000, ge=0, le=1e5, description="Length of the running mean along range")
     min_snr_db: float = Field(5, ge=-200, le=200, description="Weaker gates give no gradient")
     min_coherence: float = Field(0.85, ge=0, le=1, description="Least mean length of PHIDP's phasor over 2 km")
@@ -261,6 +268,7 @@ class Settings(Record):
     noise: Noise = Noise()
     interference: Interference = Interference()
     uncertainty: Uncertainty = Uncertainty()
+    non_weather: NonWeather = NonWeather()
     quality: Quality = Quality()
     kdp: Kdp = Kdp()
     rain: Rain = Rain()

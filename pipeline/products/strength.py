@@ -1,0 +1,31 @@
+"""Reflectivity, SNR and ρhv in the form that thresholds need, from whichever fields a sweep has."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipeline.model.rays import SweepInfo
+
+USUAL_BASE_DBZ = -42.0  # the noise at 1 km of most operational radars, to within a few dB
+NEAREST_KM = 0.1  # stands in for a range of zero or less
+
+
+def snr_or_guess(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
+    return fields["SNRH"] if "SNRH" in fields else fields["DBZH"] - _noise_dbz(info)
+
+
+def dbz_or_guess(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
+    return fields["DBZH"] if "DBZH" in fields else fields["SNRH"] + _noise_dbz(info)
+
+
+def rhohv_without_noise(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
+    """Another processor may not have freed RHOHV of noise, so where it states the SNR, RHOHV × (1 + 1/SNR) is given."""
+    is_ours = "integrator.window" in info.settings or "PHIDP_SD" in fields
+    if is_ours or "SNRH" not in fields:
+        return fields["RHOHV"]
+    return fields["RHOHV"] * (1 + np.nan_to_num(10 ** (fields["SNRH"] / -10)))
+
+
+def _noise_dbz(info: SweepInfo) -> np.ndarray:
+    base_dbz = USUAL_BASE_DBZ if info.radar.base_dbz_1km is None else info.radar.base_dbz_1km
+    return (base_dbz + 20 * np.log10(np.maximum(info.gates.range_m / 1000, NEAREST_KM))).astype(np.float32)
