@@ -16,6 +16,9 @@ class Side(NamedTuple):
     distance_deg: float  # signed, across the beam; NaN if there is no neighbour on this side
 
 
+Sides = tuple[Side, Side]  # on opposite sides of a ray
+
+
 def gradients(own: np.ndarray, first: Side, second: Side, period_deg: float) -> np.ndarray:
     """The change of each row of a profile per degree. The two sides must lie on opposite sides of `own`.
 

@@ -24,6 +24,14 @@ WIDEST_OFFSET_DEG = 179  # under half a turn, so that near the zenith a ray's tw
 ANGLE_DECIMALS = 1  # sweeps whose offsets agree to 0.1° are repeats of one angle
 
 
+class RayWindow(NamedTuple):
+    """When and how a ray's pulses were averaged."""
+
+    time_ns: int = 0
+    pulses: int = 0
+    beta: float = math.nan  # NaN for a rectangular window, or one that is not known
+
+
 class RayProfile(NamedTuple):
     """One ray's direction and profile."""
 
@@ -32,16 +40,19 @@ class RayProfile(NamedTuple):
     along_scale: float  # degrees across the beam per degree of angle: cos(elevation) for azimuth
     across_scale: float
     profile: np.ndarray
+    window: RayWindow
 
     @classmethod
-    def of(cls, info: SweepInfo, azimuth_deg: float, elevation_deg: float, profile: np.ndarray) -> "RayProfile":
+    def of(
+        cls, info: SweepInfo, azimuth_deg: float, elevation_deg: float, profile: np.ndarray, window: RayWindow
+    ) -> "RayProfile":
         cosine = max(abs(math.cos(math.radians(elevation_deg))), LEAST_COSINE)
         if info.mode == "rhi":
             if abs(math.remainder(azimuth_deg - info.fixed_angle_deg, 360)) > 90:  # over the top, by its true direction
                 azimuth_deg -= 180
                 elevation_deg = 180 - elevation_deg
-            return cls(elevation_deg % 360, azimuth_deg, along_scale=1.0, across_scale=cosine, profile=profile)
-        return cls(azimuth_deg % 360, elevation_deg, along_scale=cosine, across_scale=1.0, profile=profile)
+            return cls(elevation_deg % 360, azimuth_deg, 1.0, cosine, profile, window)
+        return cls(azimuth_deg % 360, elevation_deg, cosine, 1.0, profile, window)
 
     def side(self, other: "RayProfile") -> Side:
         """Another ray of the same sweep, as seen from this one."""

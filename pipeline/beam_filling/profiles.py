@@ -1,7 +1,8 @@
 """Profiles: the moments of a ray made fit for differencing across the beam, by masking and smoothing along range.
 
-A profile is a (4, gate) array with the rows Z_H, ZDR and Z_HV in dB and ΦDP in degrees, which are the quantities in
-Ryzhkov's formulas. Unsmoothed, noise alone would flag a fifth of uniform rain.
+A profile is a (row, gate) array. Z_H, ZDR and Z_HV in dB and ΦDP in degrees are the quantities in Ryzhkov's formulas.
+Unsmoothed, noise alone would flag a fifth of uniform rain. The last row is the steepest gradient of ΦDP that the path
+so far can have built up.
 """
 
 from collections.abc import Collection, Mapping
@@ -10,7 +11,7 @@ import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.running import half_window, running_sums
-from pipeline.kernels.vector import NAN, ONE, ZERO, decibels, f32, phase_deg, phasor
+from pipeline.kernels.vector import NAN, ONE, ZERO, decibels, f32, phase_deg, phasor, wrap
 from pipeline.model.fields import Flag
 from pipeline.model.rays import SweepInfo
 from pipeline.settings.schema import Quality
@@ -21,11 +22,12 @@ ROUNDING_MARGIN = 0.99999  # lets a constant phase pass a coherence limit of 1 i
 LARGEST_VALUE = 1e6  # dB or degrees; beyond any measurement, so only damaged values fail
 NO_PERIOD = 1e9  # so long that wrapping leaves a difference in dB as it is
 
-Z_H, Z_DR, Z_HV, PHI_DP = range(4)  # the rows of a profile
-_PROFILE_ROWS = 4
+LEAST_DEPTH_M = 1000.0  # KDP takes at least this height to fall to nothing; set on real volumes
+
+Z_H, Z_DR, Z_HV, PHI_DP, STEEPEST = range(5)  # the rows of a profile
+_PROFILE_ROWS = 5
 _COUNT, _COSINE, _SINE, _SUM_Z_H, _SUM_Z_DR, _SUM_Z_HV = range(6)  # the rows that are summed along range
 _SUMMED_ROWS = 6
-_CLUTTER = int(Flag.CLUTTER)
 
 
 def power_field(names: Collection[str]) -> str | None:
@@ -36,6 +38,11 @@ def power_field(names: Collection[str]) -> str | None:
     if not all(name in names for name in ("ZDR", "PHIDP", "RHOHV")):
         return None
     return next((name for name in ("DBZH", "SNRH") if name in names), None)
+
+
+def masked_flags(settings: Quality) -> int:
+    """A gate with one of these flags gives no gradient and gets no index."""
+    return int(Flag.CLUTTER if settings.method == "paper" else Flag.CLUTTER | Flag.NON_WEATHER)
 
 
 @inline
@@ -52,6 +59,8 @@ class Smoother:
         has_snr = "SNRH" in names
         self._snr_name = "SNRH" if has_snr else self._power_name
         self._min_snr_db = float(settings.min_snr_db) if has_snr else -np.inf
+        self._masked = masked_flags(settings)
+        self._depths_per_degree = (np.radians(np.maximum(info.gates.range_m, 0)) / LEAST_DEPTH_M).astype(np.float32)
         self._min_coherence = float(settings.min_coherence)
         self._period_deg = float(info.phidp_period_deg)
         self._coherence_half = half_window(COHERENCE_M, info.gates.spacing_m)
@@ -68,6 +77,7 @@ class Smoother:
             np.array(fields["RHOHV"], np.float32),
             np.array(fields[self._snr_name], np.float32),
             np.array(flags),
+            self._masked,
             self._min_snr_db,
             self._min_coherence,
             self._period_deg,
@@ -75,7 +85,28 @@ class Smoother:
             self._smoothing_half,
             out,
         )
+        _steepest(out[PHI_DP], self._depths_per_degree, self._period_deg, out[STEEPEST])
         return out
+
+
+@kernel
+def _steepest(phidp: np.ndarray, depths_per_degree: np.ndarray, period_deg: float, out: np.ndarray) -> None:
+    """|∂ΦDP/∂elevation| ≤ Σ (rise of ΦDP at r) × r × 0.01745 / LEAST_DEPTH_M.
+
+    Near the radar two sweeps pass through the same rain. If their ΦDP differs from there on, the rain has changed.
+    Only a rise above the highest ΦDP so far counts, or noise would add up.
+    """
+    last = NAN
+    below_highest = bound = ZERO
+    for g in range(len(phidp)):
+        if not np.isnan(phidp[g]):
+            step = phidp[g] - last
+            if not abs(step) < f32(period_deg / 2):
+                step = ZERO if np.isnan(last) else wrap(step, f32(period_deg))
+            bound += max(step - below_highest, ZERO) * depths_per_degree[g]
+            below_highest = max(below_highest - step, ZERO)
+            last = phidp[g]
+        out[g] = bound
 
 
 @kernel
@@ -86,6 +117,7 @@ def _profile(
     rhohv: np.ndarray,
     snr: np.ndarray,
     flags: np.ndarray,
+    masked: int,
     min_snr_db: float,
     min_coherence: float,
     period_deg: float,
@@ -104,7 +136,7 @@ def _profile(
 
     # Mask weak, cluttered and missing gates. Low RHOHV is no reason: that would remove the very gates to be flagged.
     for g in range(gates):
-        weather = (snr[g] >= f32(min_snr_db)) & (flags[g] & _CLUTTER == 0)
+        weather = (snr[g] >= f32(min_snr_db)) & (flags[g] & masked == 0)
         present = abs(z_hv[g] + phidp[g]) < f32(LARGEST_VALUE)
         usable[g] = ONE if weather & present else ZERO
     for g in range(gates):

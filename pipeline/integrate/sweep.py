@@ -12,7 +12,7 @@ from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.cleaner import Cleaner
 from pipeline.model.dwell import Dwell
 from pipeline.model.moments import MOMENTS, Moments
-from pipeline.model.rays import Ray, Revision, SweepInfo
+from pipeline.model.rays import HOPPING_BEAM, Ray, Revision, SweepInfo
 from pipeline.model.sums import Sums
 from pipeline.moments.availability import available
 from pipeline.moments.error_bars import ERROR_BARS, ErrorModel
@@ -55,6 +55,8 @@ class SweepProcessor:
         self._wanted_rows = None if computed == self._names else [computed.index(name) for name in self._names]
 
         used = settings.flat(*_SETTINGS_USED) | {"calibration.gas_db_per_km": self._estimator.gas_db_per_km}
+        if first.rests and not first.rate_deg_s:
+            used[HOPPING_BEAM] = True
         period_deg = self._scheme.phidp_period_deg
         self.info = SweepInfo(
             radar=radar, gates=self._cells, settings=used, phidp_period_deg=period_deg, **start._asdict()

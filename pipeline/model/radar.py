@@ -88,6 +88,11 @@ class Radar(Calibration, Site):
         return self.polarization in ("hv", "alternating")
 
     @property
+    def pulses_per_sample(self) -> int:
+        """Alternating H and V take two pulses for one sample of both."""
+        return 2 if self.polarization == "alternating" else 1
+
+    @property
     def moves(self) -> bool:
         return self.platform not in (None, "fixed")
 

@@ -13,6 +13,7 @@ from pipeline.model.radar import Gates, Radar, Record
 
 LATEST_NS = 7_000_000_000 * 10**9  # the year 2191, well clear of int64's end
 MAX_SWEEP_GATES = 4_000_000  # rays × gates; bounds memory and message size
+HOPPING_BEAM = "beam_hops"  # is among a sweep's settings if the beam stood still during each ray
 Time = Annotated[int, Field(ge=0, le=LATEST_NS)]
 Period = Annotated[float, Field(gt=0)]
 TwoPeriods = tuple[Period, Period]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.beam_filling.assessing import Assessor, can_assess
-from pipeline.beam_filling.neighbours import RayProfile, SweepProfiles
+from pipeline.beam_filling.neighbours import RayProfile, RayWindow, SweepProfiles
 from pipeline.beam_filling.profiles import Smoother
 from pipeline.model.rays import MAX_SWEEP_GATES, Ray, Revision, Sweep
 from pipeline.quality.gathering import Gathering
@@ -52,7 +52,8 @@ class OpenSweep:
         self._gathering.add(ray, prepared)
         if self._smoother:
             profile = self._smoother.profile(prepared.fields, prepared.flags)
-            self._profiles.append(RayProfile.of(self._info, ray.azimuth_deg, ray.elevation_deg, profile))
+            window = RayWindow(ray.time_ns, ray.pulses, ray.beta)
+            self._profiles.append(RayProfile.of(self._info, ray.azimuth_deg, ray.elevation_deg, profile, window))
 
     def first_result(self, arrival: Arrival) -> Ray:
         """A copy of the ray with its first indexes and its products."""

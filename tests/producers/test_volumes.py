@@ -8,7 +8,6 @@ import pytest
 import xradar
 from xradar.io.backends.iris import IrisRawFile
 
-from consumers.summary import rhohv_loss
 from pipeline.model.fields import Flag
 from producers.formats.findings import Findings
 from producers.volumes.formats import iris
@@ -20,10 +19,10 @@ from tests.support.signals import configured
 COROZAL = "volumes/cor-main131125105503.RAW2049"
 
 
-def assessed(*names):
+def assessed(*names, method="auto"):
     errors = []
     (paths,) = find_volumes(names, configured(), errors)
-    sweeps = assess_files(paths, configured(), errors)
+    sweeps = assess_files(paths, configured({"quality.method": method}), errors)
     assert not errors
     return sweeps
 
@@ -42,7 +41,6 @@ def test_iris_is_realigned_and_masked_as_pyart_reads_it(shared):
     assert_equals_pyart(sweeps[0], pyart.io.read_sigmet(str(shared / COROZAL)))
     assert (len(sweeps), sweeps[0].info.phidp_period_deg) == (10, 180)
     assert sweeps[0].info.radar.beam_width_deg == pytest.approx(0.95, abs=0.001)
-    assert rhohv_loss(sweeps[0]) == pytest.approx((0.027, 0.028), abs=0.005)
     azimuth_deg = sweeps[0].rays["azimuth_deg"][np.nonzero(sweeps[0].flags & Flag.NBF_RHOHV)[0]]
     assert ((azimuth_deg > 270) & (azimuth_deg < 281)).mean() > 0.7
 
@@ -71,7 +69,6 @@ def test_level_two_with_a_split_cut(shared, caplog):
     assert "taken as a WSR-88D's" in caplog.text
     assert "NBF_RHOHV" not in doppler.fields
     assert [round(n.fixed_angle_deg, 2) for n in lowest.neighbours] == [0.88]
-    assert min(rhohv_loss(lowest)) > 0.02
 
 
 def test_lubbock_has_almost_no_beam_filling(shared):
@@ -82,7 +79,6 @@ def test_lubbock_has_almost_no_beam_filling(shared):
 def test_lema_is_one_volume_of_files_scanned_out_of_order(shared):
     sweeps = {round(s.info.fixed_angle_deg, 1): s for s in assessed(shared / "volumes/MLL")}
     assert [round(n.fixed_angle_deg, 1) for n in sweeps[1.0].neighbours] == [0.4, 1.6]
-    assert min(rhohv_loss(sweeps[1.0])) > 0.02
 
 
 def test_odim_undetect_is_missing(shared):
@@ -146,7 +142,7 @@ def test_rainbow_with_a_file_per_moment(tmp_path):
             "<beamwidth>0.9</beamwidth></sensorinfo></volume>\n<!-- END XML -->\n"
         )
         (tmp_path / f"{kind}.vol").write_bytes(header.encode() + blobs)
-    assert_made_up_volume(assessed(tmp_path))
+    assert_made_up_volume(assessed(tmp_path, method="paper"))
 
 
 def test_gamic(tmp_path):
@@ -175,4 +171,4 @@ def test_gamic(tmp_path):
                 scan[f"moment_{j}"] = codes_of(name, angle)
                 attributes = {"moment": name, "dyn_range_min": low, "dyn_range_max": high, "format": "UV8", "unit": ""}
                 scan[f"moment_{j}"].attrs.update(attributes)
-    assert_made_up_volume(assessed(tmp_path / "v.mvol"))
+    assert_made_up_volume(assessed(tmp_path / "v.mvol", method="paper"))

@@ -11,6 +11,7 @@ from tests.support.fields import painted, plane
 from tests.support.signals import configured, turning
 
 ACROSS_NORTH = turning(-4, 4, 1)
+PAPER = {"quality.method": "paper"}  # whose check values are exact; the stage treats both methods alike
 # Beam width; gradients of Z, ZDR and PHIDP; the three indexes by Ryzhkov's formulas.
 CHECKS = [
     (1, (10, 1, 20), (0.200, 3.80, 0.9945)),
@@ -20,7 +21,7 @@ CHECKS = [
 
 
 def assessed(messages, *changes, kind=Sweep):
-    results = [m for m in chain(messages, QualityStage(configured(*changes))) if isinstance(m, kind)]
+    results = [m for m in chain(messages, QualityStage(configured(PAPER, *changes))) if isinstance(m, kind)]
     return sorted(results, key=lambda s: s.info.fixed_angle_deg) if kind is Sweep else results
 
 
@@ -119,7 +120,7 @@ def test_when_sweeps_become_final():
         return finals(painted(angle, ACROSS_NORTH, plane(), at_s=at_s, volume_s=volume_s))
 
     assert [scan(0.5, 0, 0), scan(1.5, 10, 0), scan(2.5, 20, 0)] == [[], [], [(1.5, [0.5, 2.5])]]
-    assert finals([End("volume")]) == [(0.5, [1.5]), (2.5, [1.5])]
+    assert finals([End("volume")]) == [(0.5, [1.5]), (2.5, [0.5, 1.5])]
     # Now the stage knows that nothing lies below 0.5°.
     assert [scan(0.5, 30, 30), scan(1.5, 40, 30)] == [[], [(0.5, [1.5])]]
     assert scan(10, 150, 30) == [(1.5, [0.5])]  # timed out

@@ -28,7 +28,7 @@ def test_a_product_before_the_indexes_reaches_live_rays_final_sweeps_and_volumes
 def test_a_volume_keeps_its_own_arrays_and_may_do_without_products():
     sweep = painted_sweep(*SCAN)
     (whole,) = assess_volume([sweep], configured())
-    (bare,) = assess_volume([sweep], configured(), products=False)
+    (bare,) = assess_volume([sweep], configured({"quality.method": "paper"}), products=False)
     assert whole["ZDR"] is sweep["ZDR"]
     assert whole.fields.keys() - bare.fields.keys() == {"KDP"}
     np.testing.assert_allclose(bare["NBF_DZDR"], 0.2, atol=6e-4)
