@@ -1,10 +1,12 @@
-"""The beam-filling indexes against the simulator's true bias."""
+"""The beam-filling flags against the bias that the simulator's output really has, window included."""
 
 import itertools
-from collections.abc import Iterator
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.beam_filling.indexes import INDEXES
 from pipeline.model.pulses import Scan
 from pipeline.model.rays import Sweep
 from pipeline.quality.final import assess_volume
@@ -17,64 +19,79 @@ from validation.report import Table, within
 from validation.rig import process
 
 ANGLES_DEG = (0.5, 0.9, 1.3, 1.8, 2.4)
-_LIMITS = {"NBF_DZDR": Quality().zdr_db, "NBF_DPHIDP": Quality().phidp_deg, "NBF_RHOHV": 1 - Quality().rhohv_factor}
+SETTLING_RAYS = 2  # at each end of a sector: the window is still filling, or a neighbour is lacking
+BIASED, SOUND = 1.25, 0.75  # true biases over the flag's limit; between the two, either answer will do
 _PLACES = ("lowest", "inner", "inner", "inner", "top")
+_LIMITS = np.array([Quality().zdr_db, Quality().phidp_deg, 1 - Quality().rhohv_factor])
+_FLAGS = ("nbf_zdr", "nbf_phidp", "nbf_rhohv")  # as in INDEXES
+_GOALS = {"nbf_phidp": (0.7, 0.2), "nbf_rhohv": (0.85, 0.1)}  # the least share found, and the most that is false
 
 
-def storm(
-    band: str, seed: int, angles_deg: tuple[float, ...] = ANGLES_DEG, span_deg: tuple[int, int] = (230, 360)
-) -> Simulation:
+class Skill(NamedTuple):
+    """Counts of gates."""
+
+    biased: int
+    found: int
+    flagged: int
+    false: int
+
+
+def storm(band: str, seed: int, span_deg: tuple[int, int]) -> Simulation:
     model = PRESETS[band]
     scene = SquallLine(model.radar.wavelength_m or 0, seed, 0.4 * model.gates.range_m[-1].item() / 1000)
-    return Simulation(
-        model, scene, [Leg.between(Scan.PPI, a, *span_deg, model.rate_deg_s) for a in angles_deg], seed=seed
-    )
+    legs = [Leg.between(Scan.PPI, angle_deg, *span_deg, model.rate_deg_s) for angle_deg in ANGLES_DEG]
+    return Simulation(model, scene, legs, seed=seed)
 
 
-def _variants(sweeps: list[Sweep]) -> Iterator[tuple[str, int, Sweep]]:
-    yield from (("default", k, sweep) for k, sweep in enumerate(sweeps))
-    curved = assess_volume(sweeps, Settings(quality=Quality(curvature=True)), products=False)
-    yield from (("curvature", k, sweep) for k, sweep in enumerate(curved))
-    yield from (("one-sided", k, assess_volume(sweeps[k : k + 2], Settings(), products=False)[0]) for k in (1, 2, 3))
+def skill(sweep: Sweep, true: np.ndarray) -> list[Skill]:
+    """For each of INDEXES, among the gates with usable echo. `true` is (ray, index, gate)."""
+    rays = slice(SETTLING_RAYS, -SETTLING_RAYS)
+    has_echo = sweep["SNRH"][rays] >= Quality().min_snr_db
+    results = []
+    for row, name in enumerate(INDEXES):
+        none = 1 if name == "NBF_RHOHV" else 0
+        size = abs(true[rays, row][has_echo] - none) / _LIMITS[row]
+        flagged = abs(sweep[name][rays][has_echo] - none) > _LIMITS[row]
+        biased = size > BIASED
+        results.append(Skill(biased.sum(), (biased & flagged).sum(), flagged.sum(), (flagged & (size < SOUND)).sum()))
+    return results
 
 
 def index_skill(quick: bool) -> Table:
     table = Table(
         "Beam-filling indexes",
-        "Noisy squall lines (three storms at each of S, C and X band; sweeps at 0.5°, 0.9°, 1.3°, 1.8° and 2.4°) "
-        "with default settings, against the true bias of the beam. A hit is a flagged gate whose true bias passes "
-        "the flag's threshold; the false-alarm ratio is the share of flagged gates whose true bias does not. "
-        "*One-sided* uses only the sweep above, as the paper does; *curvature* is `quality.curvature`. Limit: the "
-        "ρhv factor correlates at 0.85 on inner sweeps.",
-        ("index", "sweeps", "method", "correlation", "hit rate", "false-alarm ratio", "false flags, % of good gates"),
+        "Twelve noisy squall lines: S, C and X band, each with both windows and both directions of turning, in sweeps "
+        "at 0.5°, 0.9°, 1.3°, 1.8° and 2.4°. The method was tuned on other storms. The truth is the bias under beam "
+        "and window together. Of gates with 5 dB of SNR whose true bias is over 1.25 times the flag's limit, *found* "
+        "is the share flagged; of flagged gates, *false* is the share whose true bias is under 0.75 times the limit. "
+        "Limits for the default method: `nbf_rhohv` finds 0.85 with at most 0.10 false, and `nbf_phidp` 0.70 with "
+        "at most 0.20.",
+        ("flag", "sweeps", "biased gates", "found", "false", "found, paper", "false, paper"),
     )
-    pairs: dict[tuple[str, str, str], list[np.ndarray]] = {}
-    for band, seed in [("c-band", 0)] if quick else itertools.product(("s-band", "c-band", "x-band"), range(3)):
-        simulation = storm(band, seed, span_deg=(255, 300) if quick else (230, 360))
-        sweeps = process(simulation)
-        truths = [
-            np.array([simulation.truth(*ray)[1:] for ray in sweep.rays[["azimuth_deg", "elevation_deg", "time_ns"]]])
-            for sweep in sweeps
-        ]
-        for method, k, sweep in _variants(sweeps):
-            for row, name in enumerate(_LIMITS):
-                pair = np.array([truths[k][:, row], sweep[name]])[:, np.isfinite(sweep[name])]
-                pairs.setdefault((name, _PLACES[k], method), []).append(1 - pair if name == "NBF_RHOHV" else pair)
-    for name, place, method in itertools.product(
-        _LIMITS, ("inner", "lowest", "top"), ("one-sided", "default", "curvature")
-    ):
-        if (name, place, method) in pairs and (method != "curvature" or name == "NBF_DPHIDP"):
-            true, index = np.concatenate(pairs[name, place, method], axis=1)
-            bad, flagged = abs(true) > _LIMITS[name], abs(index) > _LIMITS[name]
-            least = 0.85 if (name, place, method) == ("NBF_RHOHV", "inner", "default") else -1
-            rates = ((flagged & bad).sum() / max(bad.sum(), 1), (flagged & ~bad).sum() / max(flagged.sum(), 1))
-            correlation = within(np.corrcoef(true, index)[0, 1], least, 1, 2)
-            table.add(
-                f"`{name}`",
-                place,
-                method,
-                correlation,
-                *(f"{r:.2f}" for r in rates),
-                f"{100 * flagged[~bad].mean():.1f}",
-            )
+    paper = Settings(quality=Quality(method="paper"))
+    runs = list(itertools.product(("c-band", "s-band", "x-band"), ("exponential", "rectangular"), (1, -1)))
+    counts: dict[tuple[str, str, str], np.ndarray] = defaultdict(lambda: np.zeros(len(Skill._fields), int))
+    for seed, (band, window, way) in enumerate(runs[:1] if quick else runs):
+        start_deg, stop_deg = ((255, 300) if quick else (230, 360))[::way]
+        simulation = storm(band, seed, (start_deg, stop_deg))
+        sweeps = process(simulation, {"integrator.window": window})
+        for place, sweep, by_paper in zip(_PLACES, sweeps, assess_volume(sweeps, paper, products=False), strict=True):
+            true = np.array([truth[1:] for truth in simulation.truth(sweep)])
+            for method, result in (("auto", sweep), ("paper", by_paper)):
+                for flag, found in zip(_FLAGS, skill(result, true), strict=True):
+                    counts[flag, place, method] += found
+    for flag, place in itertools.product(reversed(_FLAGS), ("lowest", "inner", "top")):
+        ours, theirs = (Skill(*counts[flag, place, method]) for method in ("auto", "paper"))
+        least_found, most_false = _GOALS.get(flag, (0, 1))
+        if quick and place == "top":  # the limits are for all twelve; the top sweep of one storm scatters too much
+            most_false = 1
+        table.add(
+            f"`{flag}`",
+            place,
+            f"{ours.biased:,}",
+            within(ours.found / max(ours.biased, 1), least_found, 1, 2),
+            within(ours.false / max(ours.flagged, 1), 0, most_false, 2),
+            f"{theirs.found / max(theirs.biased, 1):.2f}",
+            f"{theirs.false / max(theirs.flagged, 1):.2f}",
+        )
     return table

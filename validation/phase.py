@@ -41,7 +41,7 @@ def kdp(quick: bool) -> Table:
     sweeps = [
         s
         for seed in range(1 if quick else 3)
-        for s in process(storm("c-band", seed, span_deg=(325, 355) if quick else (230, 360)))
+        for s in process(storm("c-band", seed, (325, 355) if quick else (230, 360)))
     ]
     every, trusted = (
         np.array([kdp_field(s.fields, s.flags, s.info, Kdp(skip_flagged=skip)) for s in sweeps])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.model.radar import Gates, Radar, typical_gas_db_per_km
+from pipeline.theory.beam import SIGMA_PER_WIDTH, Smear
 from producers.simulator.scenes import Medium, Scene
 
 STEPS_PER_BEAM = 4  # sub-beams per 3 dB width
@@ -13,6 +14,8 @@ _HALF = 5  # sub-beams on each side of the axis: 4.2 standard deviations of the 
 _OFFSETS = np.arange(-_HALF, _HALF + 1, dtype=np.float32)
 _WEIGHTS = np.exp(-0.5 * (_OFFSETS / STEPS_PER_BEAM * 4 * math.sqrt(math.log(2))) ** 2)  # σ = Ω/(4√ln2)
 _WEIGHTS /= _WEIGHTS.sum()
+_POINTINGS = 2000  # follow an exponential window for eight time constants
+_AT_REST = Smear()
 _NEPER_PER_DB = math.log(10) / 10
 
 
@@ -27,7 +30,7 @@ class Echo(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """What the beam does to each gate, against the value on its axis."""
+    """What the beam and the window do to each gate, against the value on its axis."""
 
     axis: Medium
     zdr_bias_db: np.ndarray
@@ -63,10 +66,15 @@ class Beam:
         scale = self._power_per_z
         return Echo(z_h * scale, z_v * scale, (real + 1j * imag) * scale, velocity_m_s, width_m_s)
 
-    def truth(self, azimuth_deg: float, elevation_deg: float, time_s: float) -> Truth:
-        angles_deg = azimuth_deg + _OFFSETS * self._azimuth_step_deg(elevation_deg)
-        slices = [self._slice(False, elevation_deg, float(angle), time_s) for angle in angles_deg]
-        z_h, z_v, real, imag, _, _, coherent, geometric = np.tensordot(_WEIGHTS, slices, 1).astype(float)
+    def truth(
+        self, azimuth_deg: float, elevation_deg: float, time_s: float, smear: Smear = _AT_REST, *, rhi: bool = False
+    ) -> Truth:
+        """Of a ray at these stated angles, whose window spreads it along the scanned angle by `smear`."""
+        scanned_deg, fixed_deg = (elevation_deg, azimuth_deg) if rhi else (azimuth_deg, elevation_deg)
+        step_deg = self.step_deg(rhi, fixed_deg)
+        steps, weights = _smeared_pattern(smear, step_deg)
+        slices = [self._slice(rhi, fixed_deg, float(scanned_deg + step * step_deg), time_s) for step in steps]
+        z_h, z_v, real, imag, _, _, coherent, geometric = np.tensordot(weights, slices, 1).astype(float)
         column = np.ones((1, 1), np.float32)
         seen = self._scene(column * azimuth_deg, column * elevation_deg, self._range_m, time_s)
         axis = Medium(*(np.broadcast_to(value, (1, len(z_h)))[0] for value in seen))
@@ -101,3 +109,12 @@ class Beam:
         for row, term in zip(out, terms, strict=True):
             row[:] = _WEIGHTS @ term if np.ndim(term) == 2 and len(term) > 1 else np.ravel(term)
         return out
+
+
+def _smeared_pattern(smear: Smear, step_deg: float) -> tuple[np.ndarray, np.ndarray]:
+    """Sub-beams, in steps from the stated angle, and their weights: the pattern summed over the window's pointings."""
+    share = (np.arange(_POINTINGS) + 0.5) / _POINTINGS  # each pointing stands for an equal share of the window's weight
+    pointings = (smear.width_deg * (share - 0.5) + smear.tail_deg * (1 + np.log(share))) / step_deg
+    steps = np.arange(round(pointings.min()) - _HALF, round(pointings.max()) + _HALF + 1)
+    weights = np.exp(-0.5 * ((steps[:, None] - pointings) / (STEPS_PER_BEAM * SIGMA_PER_WIDTH)) ** 2).sum(axis=1)
+    return steps, weights / weights.sum()

@@ -7,7 +7,9 @@ import numpy as np
 
 from pipeline.errors import UsageError
 from pipeline.model.pulses import PulseBlock, Scan
+from pipeline.model.rays import Sweep
 from pipeline.settings.schema import Simulator
+from pipeline.theory.beam import Smear
 from producers.simulator import impairments
 from producers.simulator.antenna import true_pulses
 from producers.simulator.beam import Beam, Truth
@@ -51,9 +53,18 @@ class Simulation:
         legs = volume_plan(settings.scan, settings.angles_deg, model.rate_deg_s, settings.overlap_deg)
         return cls(model, scene, legs, volumes=settings.volumes, seed=settings.seed, start_ns=start_ns, extras=settings)
 
-    def truth(self, azimuth_deg: float, elevation_deg: float, time_ns: int) -> Truth:
+    def truth(self, sweep: Sweep) -> list[Truth]:
+        """For each ray of a sweep that was made of these pulses, the bias that it has once its window has settled."""
         beam = Beam(self.model.radar, self.model.gates, self._scene)
-        return beam.truth(float(azimuth_deg), float(elevation_deg), (int(time_ns) - self._start_ns) * 1e-9)
+        rhi = sweep.info.mode == "rhi"
+        scanned_deg = np.unwrap(sweep.rays["elevation_deg" if rhi else "azimuth_deg"], period=360)
+        step_deg = float(np.median(np.diff(scanned_deg))) if len(scanned_deg) > 1 else 0.0
+        truths = []
+        for ray in sweep.rays:
+            smear = Smear.of(step_deg, ray["pulses"] / sweep.info.radar.pulses_per_sample, ray["beta"])
+            time_s = (int(ray["time_ns"]) - self._start_ns) * 1e-9
+            truths.append(beam.truth(float(ray["azimuth_deg"]), float(ray["elevation_deg"]), time_s, smear, rhi=rhi))
+        return truths
 
     def __iter__(self) -> Iterator[PulseBlock]:
         model, radar, extras = self.model, self.model.radar, self._extras

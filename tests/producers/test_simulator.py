@@ -94,16 +94,6 @@ def test_uniform_rain_comes_back_and_is_hardly_ever_flagged(band):
         assert (sweep.flags & 15 > 0).mean() < 0.01
 
 
-def test_the_rhohv_factor_follows_the_true_loss_on_the_squall_line():
-    legs = [Leg.between(Scan.PPI, angle, 230, 360, 18) for angle in (0.5, 0.9, 1.3, 1.8)]
-    simulation = Simulation(PRESETS["c-band"], SquallLine(0.0533), legs)
-    for sweep in sweeps_of(simulation, base={}):
-        rays = sweep.rays[["azimuth_deg", "elevation_deg", "time_ns"]]
-        true = np.array([simulation.truth(*ray).rhohv_factor for ray in rays])
-        known = np.isfinite(sweep["NBF_RHOHV"])
-        assert np.corrcoef(true[known], sweep["NBF_RHOHV"][known])[0, 1] >= 0.85
-
-
 @pytest.mark.parametrize(("scan", "mode", "rays"), [("sector", "ppi", 90), ("rhi", "rhi", 30), ("still", "still", 157)])
 def test_scans(scan, mode, rays):
     chosen = {
