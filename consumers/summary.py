@@ -4,7 +4,7 @@ import numpy as np
 
 from consumers.fields import description, has_echo
 from pipeline.model.fields import FLAG_MASKS
-from pipeline.model.radar import EARTH_KM, Gates, Radar
+from pipeline.model.radar import Gates, Radar
 from pipeline.model.rays import Sweep, utc
 from pipeline.model.stage import Counts
 
@@ -56,9 +56,7 @@ def one_line(sweep: Sweep) -> str:
         return ", ".join(parts) + "; no beam-filling indexes"
     shares = flagged_shares(sweep)
     flagged = ", ".join(f"{name} {shares[name]:.1%}" for name in list(shares)[:4])
-    loss = rhohv_loss(sweep)
-    losses = f"; RHOHV loss in flagged rain: predicted {loss[0]:.3f}, observed {loss[1]:.3f}" if loss else ""
-    return ", ".join(parts) + f"; flagged {flagged}{losses}"
+    return ", ".join(parts) + f"; flagged {flagged}"
 
 
 def describe_sweep(sweep: Sweep) -> Lines:
@@ -81,24 +79,6 @@ def describe_sweep(sweep: Sweep) -> Lines:
         lines.append((name, text))
     shares = [f"{name} {share:.1%}" for name, share in flagged_shares(sweep).items() if share]
     return [*lines, ("flags", ", ".join(shares) or "none")]
-
-
-def rhohv_loss(sweep: Sweep) -> tuple[float, float] | None:
-    """Predicted and observed loss of RHOHV in flagged rain gates, as medians, the observed against unflagged rain.
-
-    Rain is 20 to 50 dBZ, beyond 15 km, with the beam under 3 km and, where it is known, 20 dB of SNR.
-    """
-    if not {"DBZH", "RHOHV", "NBF_RHOHV"} <= sweep.fields.keys():
-        return None
-    range_km = sweep.info.gates.range_m / 1000
-    height_km = range_km * np.sin(np.radians(sweep.rays["elevation_deg"]))[:, None] + range_km**2 / (2 * EARTH_KM)
-    rain = (sweep["DBZH"] >= 20) & (sweep["DBZH"] <= 50) & (range_km > 15) & (height_km < 3)
-    rain &= np.isfinite(sweep["NBF_RHOHV"] + sweep["RHOHV"]) & (sweep.fields.get("SNRH", 20) >= 20)
-    flagged = sweep.flags & FLAG_MASKS["nbf_rhohv"] > 0
-    if min((rain & flagged).sum(), (rain & ~flagged).sum()) < 30:
-        return None
-    observed = 1 - np.median(sweep["RHOHV"][rain & flagged]) / np.median(sweep["RHOHV"][rain & ~flagged])
-    return 1 - float(np.median(sweep["NBF_RHOHV"][rain & flagged])), float(observed)
 
 
 def describe_counts(counts: Counts) -> str:

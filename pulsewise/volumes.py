@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from consumers.archive.stage import Archive
+from consumers.scorecard import describe_scorecard
 from consumers.summary import one_line
 from pipeline.beam_filling.profiles import power_field
 from pipeline.errors import PulsewiseError
@@ -68,10 +69,13 @@ def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -
 def archive_volume(
     paths: Sequence[Path], out: Path, settings: Settings, on_file: Callable[[Path], None], say: Callable[[str], None]
 ) -> bool:
-    """Assess and store one volume, with a line for each sweep. Returns whether all went well."""
+    """Assess and store one volume, with a line for each sweep and a scorecard. Returns whether all went well."""
     archive, errors = Archive(out, settings.archive, on_file), list[str]()
-    for sweep in assess_files(paths, settings, errors):
+    sweeps = assess_files(paths, settings, errors)
+    for sweep in sweeps:
         archive.push(sweep)
         say(f"  {one_line(sweep)}")
+    for line in describe_scorecard(sweeps):
+        say(f"  {line}")
     archive.flush()
     return not errors and not archive.counts["write_errors",]

@@ -56,6 +56,7 @@ def _summarise(supervisor: "Supervisor", out: Path) -> None:
     from consumers.archive.cfradial import read_sweep
     from consumers.archive.storage import store
     from consumers.quicklook import save_quicklook
+    from consumers.scorecard import describe_scorecard
     from consumers.summary import one_line
 
     files = sorted(supervisor.children["archive"].last_files)
@@ -63,8 +64,10 @@ def _summarise(supervisor: "Supervisor", out: Path) -> None:
         raise PulsewiseError(f"the sweep files could not be written to {out}")
     pulses, lost = supervisor.total("pulses_total"), supervisor.total("pulses_lost_total")
     print(f"\n{pulses:,.0f} pulses, {lost:,.0f} lost; {len(files)} sweeps in {printable(out)}:")
-    for path in files:
-        print(f"  {path.name}\n    {one_line(read_sweep(path))}")
-    shown = read_sweep(files[min(1, len(files) - 1)])  # the second has a neighbour on each side
+    sweeps = [read_sweep(path) for path in files]
+    for path, sweep in zip(files, sweeps, strict=True):
+        print(f"  {path.name}\n    {one_line(sweep)}")
+    print("", *describe_scorecard(sweeps), sep="\n")
+    shown = sweeps[min(1, len(files) - 1)]  # the second has a neighbour on each side
     picture = store(out / "demo.png", lambda partial: save_quicklook(shown, partial, format="png"))
     print(f"\nPicture: {printable(picture)}")

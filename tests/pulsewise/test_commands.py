@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import matplotlib.image
@@ -15,6 +16,8 @@ def test_demo_shows_flagged_wedges_behind_the_cores(cli, tmp_path):
     files = sorted((tmp_path / "d").glob("cfrad.*.nc"))
     assert len(files) >= 3
     assert "60,000 pulses, 0 lost" in result.stdout
+    predicted, observed = map(float, re.search(r"predicted (\S+), observed (\S+)", result.stdout).groups())
+    assert predicted == pytest.approx(observed, rel=0.25)
     sweep = read_sweep(files[1])
     flagged = sweep.flags & Flag.NBF_RHOHV > 0
     behind_core = np.maximum.accumulate(np.nan_to_num(sweep["DBZH"]), axis=1) > 45
