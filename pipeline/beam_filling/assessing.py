@@ -63,15 +63,14 @@ class Assessor:
 
     def first_indexes(self, rays: Sequence[RayProfile], index: int, power: np.ndarray, flags: np.ndarray) -> Indexes:
         """Of the ray at `index` in a sweep that is still being scanned; `rays` are in the order of their coming."""
-        along = self._along(rays, index, partial(_beside_so_far, rays, index))
+        along = self._along(rays[index], rays[max(index - 1, 0) : index + 2], partial(_beside_so_far, rays, index))
         return indexes(along, self._across(rays[index]), power, flags, self._settings)
 
     def final_indexes(self, own: SweepProfiles, rows: slice, power: np.ndarray, flags: np.ndarray) -> Indexes:
         """Of some rays of a finished sweep; `power` and `flags` are the (ray, gate) arrays of those rays."""
         result = Indexes(np.empty((len(INDEXES), *flags.shape), np.float32), np.empty_like(flags))
-        for k, index in enumerate(range(len(own.rays))[rows]):
-            ray = own.rays[index]
-            along = self._along(own.rays, index, partial(own.beside, ray))
+        for k, ray in enumerate(own.rays[rows]):
+            along = self._along(ray, own.adjacent(ray), partial(own.beside, ray))
             found = indexes(along, self._across(ray), power[k], flags[k], self._settings)
             result.values[:, k] = found.values
             result.flags[k] = found.flags
@@ -82,11 +81,10 @@ class Assessor:
         used = sorted((other.info.fixed_angle_deg, other.info.start_ns) for other in self._used)
         return tuple(Neighbour(fixed_angle_deg=angle, start_ns=start) for angle, start in used)
 
-    def _smear(self, rays: Sequence[RayProfile], index: int) -> Smear:
+    def _smear(self, ray: RayProfile, adjacent: Sequence[RayProfile]) -> Smear:
         """From the step to the nearer of the two rays beside this one, as the other may lie across a gap."""
-        ray = rays[index]
         step_deg = math.inf
-        for other in rays[max(index - 1, 0) : index + 2]:
+        for other in adjacent:
             distance_deg = ray.side(other).distance_deg
             if 0 < abs(distance_deg) < abs(step_deg):
                 step_deg = distance_deg if other.window.time_ns > ray.window.time_ns else -distance_deg
@@ -94,8 +92,7 @@ class Assessor:
             return Smear()
         return Smear.of(step_deg, ray.window.pulses / self._info.radar.pulses_per_sample, ray.window.beta)
 
-    def _along(self, rays: Sequence[RayProfile], index: int, beside: Beside) -> np.ndarray:
-        ray = rays[index]
+    def _along(self, ray: RayProfile, adjacent: Sequence[RayProfile], beside: Beside) -> np.ndarray:
         near = wide = self._usable(ray, *beside(self._nearest_deg))
         if self._settings.method == "paper":
             return paper_terms(ray.profile, near, self._beam_deg, self._period_deg, curvature=self._settings.curvature)
@@ -103,7 +100,7 @@ class Assessor:
         if any(abs(side.distance_deg) < wide_deg for side in near):
             far_enough = (side if side and abs(side.distance_deg) >= wide_deg else None for side in beside(wide_deg))
             wide = self._usable(ray, *far_enough)
-        return terms_along(ray.profile, near, wide, self._beam_deg, self._smear(rays, index), self._period_deg)
+        return terms_along(ray.profile, near, wide, self._beam_deg, self._smear(ray, adjacent), self._period_deg)
 
     def _across(self, ray: RayProfile) -> np.ndarray:
         lower = self._opposite(ray, self._below)

@@ -71,6 +71,10 @@ class SweepProfiles:
         self._angles = [ray.along_deg + turn for turn in (-360, 0, 360) for ray in ordered]
         self._gate_maps: dict[Gates, np.ndarray] = {}
 
+    def adjacent(self, ray: RayProfile) -> Sequence[RayProfile]:
+        """One of this sweep's rays, with the next by angle on each side."""
+        return self._ring[bisect_left(self._angles, ray.along_deg) - 1 : bisect_right(self._angles, ray.along_deg) + 1]
+
     def beside(self, ray: RayProfile, nearest_deg: float) -> tuple[Side, Side]:
         """The closest ray on each side that is at least `nearest_deg` away."""
         offset_deg = min(nearest_deg / ray.along_scale, WIDEST_OFFSET_DEG)

@@ -27,7 +27,7 @@ def test_the_examples_on_files(cli, shared, tmp_path):
     (tmp_path / "pulses.iwrf_ts").symlink_to(shared / "pulses/corozal_wedge.iwrf_ts")
     (tmp_path / "volume.h5").symlink_to(shared / "volumes/bioRad_volume.h5")
     assert re.search(r"median ZDR 1\.\d dB", run_example(cli, 0))
-    assert re.fullmatch(r"lowest factor 0\.\d\d\n", run_example(cli, 1))
+    assert re.fullmatch(r"[1-9]\d{3,} gates are not weather\n", run_example(cli, 1))
 
 
 def test_the_example_with_a_daemon(cli):
@@ -47,10 +47,13 @@ def test_a_processed_tree_works_with_xradar_and_can_be_assessed_again():
     azimuth, second = np.tile(turning(0, 10), 2), np.arange(400) >= 200
     iq = np.ones((400, 2, 30)) * np.exp(1j * np.arange(400))[:, None, None]  # moving, or it would be clutter
     iq[second, 1] *= 1j
-    tree = pulsewise.process(block(iq, radar=sited, azimuth=azimuth, elevation=0.5 + second, sweep=second))
+    pulses = block(iq, radar=sited, azimuth=azimuth, elevation=0.5 + second, sweep=second)
+    paper = {"quality.method": "paper"}
+    tree = pulsewise.process(pulses, settings=paper)
     assert tree.xradar.georeference()["sweep_0"]["z"].shape == (10, 30)
     np.testing.assert_allclose(tree["sweep_0"]["NBF_RHOHV"], np.exp(-1.37e-5 * 90**2), atol=1e-4)
-    xr.testing.assert_equal(pulsewise.assess(tree)["sweep_0"]["NBF_RHOHV"], tree["sweep_0"]["NBF_RHOHV"])
+    again = pulsewise.assess(tree, settings=paper)
+    xr.testing.assert_equal(again["sweep_0"]["NBF_RHOHV"], tree["sweep_0"]["NBF_RHOHV"])
 
 
 @pytest.mark.parametrize(
