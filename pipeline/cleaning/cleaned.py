@@ -19,6 +19,7 @@ class Cleaned:
     sums: Sums  # of this dwell alone, gate by gate
     noise: Noise
     patches: tuple[Patch, ...] = ()  # the gates whose samples were changed; later ones lie over earlier ones
+    noise_is_measured: bool = False  # in this ray or a recent one; if not, it is the calibration's
 
     def patched(self, patch: Patch, sums: Sums) -> "Cleaned":
         """With these gates' samples and sums replaced, and their flags added. The peak stays the raw samples'."""

@@ -79,7 +79,8 @@ class NoiseEstimator:
     def __call__(self, cleaned: Cleaned) -> Cleaned:
         if self._cautious and not cleaned.noise.h:  # there is no calibration to hold an estimate against
             return cleaned
-        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, self._noise(cleaned), cleaned.patches)
+        noise = self._noise(cleaned)
+        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, noise, cleaned.patches, self._recent is not None)
 
     def _noise(self, cleaned: Cleaned) -> Noise:
         dwell = cleaned.series

@@ -24,7 +24,7 @@ from pipeline.schemes import scheme_for
 from pipeline.settings.schema import Settings
 from pipeline.theory.receivers import exponent
 
-_SETTINGS_USED = ("integrator", "rays", "censor", "clutter", "noise", "interference")
+_SETTINGS_USED = ("integrator", "rays", "censor", "clutter", "noise", "interference", "moments")
 
 
 class SweepProcessor:

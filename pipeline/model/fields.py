@@ -31,6 +31,13 @@ FIELDS = {
     "DBZH_SD": FieldInfo("Standard deviation of DBZH", "dB", None, "viridis", (0, 3)),
     "ZDR_SD": FieldInfo("Standard deviation of ZDR", "dB", None, "viridis", (0, 1.5)),
     "PHIDP_SD": FieldInfo("Standard deviation of PHIDP", "degrees", None, "viridis", (0, 10)),
+    "VRADH_SD": FieldInfo("Standard deviation of VRADH", "m/s", None, "viridis", (0, 2)),
+    "WRADH_SD": FieldInfo("Standard deviation of WRADH", "m/s", None, "viridis", (0, 2)),
+    "RHOHV_SD": FieldInfo("Standard deviation of RHOHV", "1", None, "viridis", (0, 0.05)),
+    "KDP_SD": FieldInfo("Standard deviation of KDP", "degrees/km", None, "viridis", (0, 1.5)),
+    "DBZH_CORR": FieldInfo("Reflectivity corrected for attenuation", "dBZ", None, "ChaseSpectral", (-10, 65)),
+    "ZDR_CORR": FieldInfo("ZDR corrected for attenuation", "dB", None, "turbo", (-2, 5)),
+    "PIA": FieldInfo("Two-way attenuation by rain", "dB", None, "magma", (0, 20)),
     "RATE": FieldInfo("Rain rate", "mm/h", "radar_estimated_rain_rate", "ChaseSpectral", (0, 100)),
     "RATE_REL_SD": FieldInfo("Relative standard deviation of RATE", "1", None, "viridis", (0, 1)),
     "D0": FieldInfo("Median volume diameter of the drops", "mm", None, "turbo", (0.5, 3.5)),
@@ -42,7 +49,7 @@ FIELDS = {
 FLAGS_FIELD = "QFLAGS"
 # The fields that Pulsewise uses where another processor's file has them.
 MEASURED = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "PHIDP", "RHOHV", "SNRH", "SQIH", "KDP", "CCORH")
-MEASURED_ERRORS = ("DBZH_SD", "ZDR_SD", "PHIDP_SD")
+MEASURED_ERRORS = ("DBZH_SD", "ZDR_SD", "PHIDP_SD", "VRADH_SD", "WRADH_SD", "RHOHV_SD")
 
 
 class Flag(IntFlag):
@@ -59,7 +66,9 @@ class Flag(IntFlag):
     SATURATED = 256
     CLUTTER = 512
     INTERFERENCE = 1024
+    LOW_SQI = 4096
     NON_WEATHER = 8192
+    ATTENUATED = 16384
 
 
 FLAG_MASKS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
@@ -74,10 +83,12 @@ class FlagLook(NamedTuple):
 FLAG_LOOKS = {
     "no_elevation_gradient": FlagLook("#b8c4d0", "Beam filling not fully checked: no neighbouring sweep"),
     "low_snr": FlagLook("#d9cfae", "Weak signal"),
+    "attenuated": FlagLook("#c9b3e6", "Rain on the path has weakened DBZH or ZDR"),
     "range_gradient": FlagLook("#8fd3c7", "A gradient within the cell biases the receiver law"),
     "missing_pulses": FlagLook("#9467bd", "Pulses are missing"),
     "integrator_tail": FlagLook("#009e73", "Mostly the tail of stronger rays before it"),
     "non_weather": FlagLook("#7a9a01", "Not weather: animals, sea, chaff, aircraft or clutter that was left"),
+    "low_sqi": FlagLook("#ff7f0e", "Incoherent: a second trip, a radio spoke or the sun"),
     "clutter": FlagLook("#8c5a2b", "Ground clutter was filtered"),
     "interference": FlagLook("#f58fd0", "Interference was left out"),
     "saturated": FlagLook("#000000", "The receiver was saturated"),

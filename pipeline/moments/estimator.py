@@ -51,6 +51,7 @@ class Estimator:
 
     def __init__(self, radar: Radar, cells: Gates, settings: Settings) -> None:
         self.radar = radar
+        self.is_classic = settings.moments.estimator == "classic"
         self.calibrated_noise = Noise(power(radar.noise_h_dbm), power(radar.noise_v_dbm))
         stated_db_per_km = settings.calibration.gas_db_per_km
         self.gas_db_per_km = typical_gas_db_per_km(radar.wavelength_m) if stated_db_per_km is None else stated_db_per_km

@@ -48,8 +48,17 @@ def _split_list(value: Any) -> Any:
     return value.strip("[] ").split(",") if isinstance(value, str) else value
 
 
+def _split_words(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    words = (word.strip(" '\"") for word in _split_list(value))
+    return [word for word in words if word]
+
+
 Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
 Angles = Annotated[tuple[Annotated[float, Field(ge=-2, le=360)], ...], BeforeValidator(_split_list)]
+Impairment = Literal["second_trip", "spoke", "sun", "sea", "birds", "aircraft", "turbines", "dc_offset", "clipping"]
+Impairments = Annotated[tuple[Impairment, ...], BeforeValidator(_split_words)]
 
 
 class Integrator(Record):
@@ -83,8 +92,29 @@ class Integrator(Record):
         return self
 
 
+class MomentSettings(Record):
+    estimator: Literal["auto", "classic"] = Field(
+        "auto", description="auto: the best for each gate; classic: lags 0 and 1 alone, and one KDP window"
+    )
+
+
+class Attenuation(Record):
+    enabled: bool = Field(True, description="Give DBZH_CORR, ZDR_CORR and PIA, and flag attenuated gates")
+    alpha_db_per_deg: float | None = Field(
+        None, ge=0, le=5, description="Loss of DBZH per degree of PHIDP; unset: 0.02, 0.08, 0.28 at S, C, X band"
+    )
+    beta_db_per_deg: float | None = Field(
+        None, ge=0, le=1, description="Loss of ZDR per degree of PHIDP; unset: 0.004, 0.02, 0.05 at S, C, X band"
+    )
+    melting_height_m: float = Field(
+        4500, ge=0, le=20_000, description="Above the radar; PHIDP that is gained higher up counts for nothing"
+    )
+    dbzh_flag_db: float = Field(1, gt=0, description="Flag attenuated above this loss of DBZH")
+    zdr_flag_db: float = Field(0.2, gt=0, description="Flag attenuated above this loss of ZDR")
+
+
 class Uncertainty(Record):
-    enabled: bool = Field(True, description="Give DBZH_SD, ZDR_SD and PHIDP_SD")
+    enabled: bool = Field(True, description="Give each moment's standard deviation, as DBZH_SD and so on")
 
 
 class Rain(Record):
@@ -113,7 +143,7 @@ class Censor(Record):
 
 class CalibrationSettings(Calibration):
     gas_db_per_km: float | None = Field(
-        None, ge=0, le=10, description="Two-way gas loss; unset: 0.016, 0.019, 0.024 at S, C, X band, else 0"
+        None, ge=0, le=10, description="Two-way gas loss; unset: by elevation and range at S, C and X band, else 0"
     )
 
 
@@ -138,6 +168,8 @@ class Interference(Record):
 class Kdp(Record):
     enabled: bool = Field(True, description="Give KDP")
     window_m: float = Field(5000, gt=0, le=1e5, description="Length of the fit along range; at least 5 gates")
+    core_window_m: float = Field(2000, gt=0, le=1e5, description="The same in cores, where KDP changes fast")
+    core_dbz: float = Field(40, ge=-50, le=100, description="A core is echo at least this strong")
     skip_flagged: bool = Field(True, description="Leave out gates flagged nbf_phidp")
 
 
@@ -232,6 +264,9 @@ class Simulator(Record):
     seed: int = Field(0, ge=0, description="The same seed gives the same storm and samples")
     clutter: bool = Field(False, description="Add hills near the radar")
     interference: float = Field(0, ge=0, le=0.5, description="Share of samples hit at 30 dB over the noise")
+    impairments: Impairments = Field(
+        (), description="Any of second_trip, spoke, sun, sea, birds, aircraft, turbines, dc_offset, clipping"
+    )
     noise_drift_db: float = Field(0, ge=-20, le=20, description="How far the true noise lies from the calibration")
     scheme: Literal["uniform", "staggered", "dual", "alternating"] = Field(
         "uniform", description="uniform, staggered (PRT), dual (PRF) or alternating (H/V)"
@@ -267,10 +302,12 @@ class Settings(Record):
     clutter: Clutter = Clutter()
     noise: Noise = Noise()
     interference: Interference = Interference()
+    moments: MomentSettings = MomentSettings()
     uncertainty: Uncertainty = Uncertainty()
     non_weather: NonWeather = NonWeather()
     quality: Quality = Quality()
     kdp: Kdp = Kdp()
+    attenuation: Attenuation = Attenuation()
     rain: Rain = Rain()
     transport: Transport = Transport()
     input: Input = Input()

@@ -22,6 +22,7 @@ PLAIN = {
     "noise.source": "calibration",
     "interference.filter": "off",
     "calibration.gas_db_per_km": 0,
+    "moments.estimator": "classic",
 }
 RECTANGULAR = {"integrator.window": "rectangular"}
 
