@@ -33,11 +33,12 @@ def alternate(pulses: np.ndarray, iq: np.ndarray) -> np.ndarray:
     return iq[np.arange(len(iq)), odd][:, None]
 
 
-def randomise_phase(pulses: np.ndarray, iq: np.ndarray, rng: np.random.Generator) -> None:
-    """As a magnetron does, whose burst is measured to about a degree."""
+def randomise_phase(pulses: np.ndarray, iq: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """As a magnetron does, whose burst is measured to about a degree. Returns the true phases, in degrees."""
     phase_deg = rng.uniform(-180, 180, len(pulses))
     iq *= np.exp(1j * np.radians(phase_deg)).astype(np.complex64)[:, None, None]
     pulses["phase_deg"] = phase_deg + rng.normal(0, 1, len(pulses))
+    return phase_deg
 
 
 def interfere(iq: np.ndarray, share: float, power: float, rng: np.random.Generator, burst_gates: int = 40) -> None:

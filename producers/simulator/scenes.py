@@ -21,6 +21,7 @@ class Medium(NamedTuple):
 
 
 RAIN = Medium(35.0, 1.0, 0.0, 0.99, 5.0, 2.0)
+SLOW_SNOW = Medium(20.0, 0.3, 0.0, 0.995, 0.1, 0.3)  # as still and narrow as clutter; for validation only
 
 
 class Scene(Protocol):

@@ -14,6 +14,7 @@ from producers.simulator import impairments
 from producers.simulator.antenna import true_pulses
 from producers.simulator.beam import Beam, Truth
 from producers.simulator.headers import as_recorded, with_ragged_gates
+from producers.simulator.intruders import Intruders, Setup
 from producers.simulator.presets import DEFAULT_START_NS, PRESETS, RadarModel
 from producers.simulator.scans import Leg, volume_plan
 from producers.simulator.scenes import Scene, SquallLine, Uniform
@@ -81,6 +82,9 @@ class Simulation:
         if extras.sway_deg:
             stated = stated.model_copy(update={"platform": "ship"})
         faults_rng = np.random.default_rng([self._seed, 1])  # of its own, so that faults leave the echo as it is
+        intruders = Intruders(extras.impairments, Setup(radar, model.gates, noise), self._seed)
+        is_magnetron = extras.magnetron or "second_trip" in extras.impairments
+        phase_rng = rng if extras.magnetron else np.random.default_rng([self._seed, 3])  # likewise if only implied
         sweeps = true_pulses(self._legs, self._volumes, model.prt_s, self._start_ns, extras, faults_rng)
         noise_amplitude = np.sqrt(10 ** (noise_dbm / 10) / 2).astype(np.float32)[:, None]
         for leg, pulses in sweeps:
@@ -104,10 +108,12 @@ class Simulation:
                 weather.add(records["prt_s"], iq)
                 if hills:
                     hills.add(records, iq)
-                if extras.magnetron:
-                    impairments.randomise_phase(records, iq, rng)
+                intruders.add_echoes(records, iq)
+                if is_magnetron:
+                    intruders.add_second_trip(records, iq, impairments.randomise_phase(records, iq, phase_rng))
                 if extras.interference:
                     impairments.interfere(iq, extras.interference, 1000 * noise, rng)
+                intruders.receive(records, iq)
                 iq = impairments.alternate(records, iq) if extras.scheme == "alternating" else iq[:, : radar.channels]
                 headers = recorded[start:stop]
                 headers["phase_deg"], headers["sent"] = records["phase_deg"], records["sent"]
