@@ -1,7 +1,7 @@
 """Staggered PRT and dual PRF: a lag-one product for each of two periods, and the velocity that fits both.
 
 With periods in the ratio m/(m+1), the Nyquist velocity is m times that of the shorter (Doviak and Zrnić 1993,
-chapter 7).
+chapter 7). `folds.py` corrects the gates at which the two periods choose the wrong interval.
 """
 
 import logging
@@ -18,6 +18,7 @@ from pipeline.model.moments import Moments, missing_like
 from pipeline.model.rays import Revision
 from pipeline.model.sums import LAG_IM, LAG_RE, PAIR_WEIGHT, ROWS, Sums
 from pipeline.moments.estimator import Estimator
+from pipeline.schemes.folds import Folded, Folds
 from pipeline.schemes.uniform import Uniform
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,7 @@ class TwoPrts(Uniform):
         self._scheme = first.radar.prt_scheme
         self._cell = cell
         self._periods: list[_Period] = []
+        self._folds: Folds | None = None
 
     @staticmethod
     def suits(dwell: Dwell) -> bool:
@@ -52,8 +54,13 @@ class TwoPrts(Uniform):
         best = max(self._periods, key=_precision)
         moments = estimator.moments(_with_lag_of(best.sums, sums), cleaned.noise, best.prt_s)  # for width and SQI
         velocity_m_s, nyquist_m_s = self._unfolded(estimator.radar.wavelength_m or math.nan)
+        velocity_m_s = missing_like(velocity_m_s, moments["VRADH"])
+        if estimator.is_classic or math.isnan(nyquist_m_s):
+            self._folds = None
+        else:
+            velocity_m_s = self._corrected(velocity_m_s, nyquist_m_s, cleaned)
         velocity_m_s = -velocity_m_s if estimator.radar.flip_velocity else velocity_m_s
-        return moments.replacing({"VRADH": missing_like(velocity_m_s, moments["VRADH"])}, nyquist_m_s=nyquist_m_s)
+        return moments.replacing({"VRADH": velocity_m_s}, nyquist_m_s=nyquist_m_s)
 
     def revision(self) -> Revision | None:
         prts_s = sorted(period.prt_s for period in self._periods)
@@ -104,6 +111,23 @@ class TwoPrts(Uniform):
             share = (n * long_weight + m * short_weight) / (n * n * long_weight + m * m * short_weight)
         nyquist_m_s = wavelength_m * m / (4 * short.prt_s)
         return -2 * nyquist_m_s * _within_half_turn(long_turns - short_turns + misfit * share), nyquist_m_s
+
+    def _corrected(self, paired_m_s: np.ndarray, nyquist_m_s: float, cleaned: Cleaned) -> np.ndarray:
+        series = cleaned.series
+        if self._folds is None or cleaned.weights.restarts:
+            spacing_m = self._cell * series.gates.spacing_m
+            self._folds = Folds(len(paired_m_s), spacing_m, is_staggered=self._scheme == "staggered")
+        periods = [_measured_by(period, series.radar.wavelength_m or math.nan) for period in self._periods]
+        return self._folds.corrected(paired_m_s, periods, nyquist_m_s)
+
+
+def _measured_by(period: _Period, wavelength_m: float) -> Folded:
+    """The variance of a pulse-pair velocity goes roughly as 1 / (pairs × (T × SQI)²)."""
+    sums, nyquist_m_s = period.sums, wavelength_m / (4 * period.prt_s)
+    with np.errstate(all="ignore"):
+        sqi = np.hypot(sums.rows[LAG_RE], sums.rows[LAG_IM]) / sums.power_h * sums.weight / sums.pair_weight
+        weight = np.nan_to_num(sums.pair_weight * (sqi / nyquist_m_s) ** 2)
+    return Folded(-2 * nyquist_m_s * sums.lag_turns, nyquist_m_s, weight)
 
 
 def _within_half_turn(turns: np.ndarray) -> np.ndarray:
