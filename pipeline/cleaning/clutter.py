@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.averaging.lag_sums import sums_of
-from pipeline.cleaning import detection, regression, restoring
+from pipeline.cleaning import detection, regression, restoring, stretches
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.interference import leave_out_hits
 from pipeline.cleaning.patches import Patch
@@ -119,13 +119,14 @@ class ClutterFilter:
             coefficients = regression.project(samples, polynomials)
         detected, terms = detection.decide(
             coefficients,
+            samples,
             gates,
             cleaned.sums.rows,
             plan.core,
             plan.ring_end,
             cleaned.noise.h,
             plan.per_cnr,
-            len(samples),
+            stretches.reach_gates(cleaned.series.gates.spacing_m),
         )
         if not (self._everywhere or detected.any()):
             return None

@@ -2,24 +2,32 @@
 
 A cheap pass finds the gates whose phase stays aligned for a while. Of those, clutter has a peak at zero velocity far
 narrower than rain's. How much narrower it must be depends on how power and polarimetry jump from gate to gate.
+`stretches` overrules that both ways: for snow at rest, and for clutter that is weaker than the rain over it.
 """
 
 import numpy as np
 
 from pipeline.cleaning.regression import CNR_EXPONENT
+from pipeline.cleaning.stretches import GROUND, WEATHER, judge
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import ZERO, decibels, f32
+from pipeline.kernels.vector import ONE, ZERO, decibels, f32
 from pipeline.model.dwell import Dwell
-from pipeline.model.sums import CROSS_IM, CROSS_RE, POWER_H, POWER_V, WEIGHT
+from pipeline.model.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 
 # The cheap pass. Noise keeps 1/run of its power in a coherent mean over a run of pulses.
 LEAST_STEADY_SHARE = 0.2  # of H's power; clutter 6 dB under the weather has this much
 LEAST_STEADY_OF_NOISE = 0.7  # weaker clutter does little harm
 STEADY_OVER_CHANCE = 4  # times what noise keeps, which matters in short runs
+# Weaker clutter is sought where several gates have more steady power than their moving echo explains.
+LEAST_HINT_SHARE = 0.04  # clutter 8 dB under the weather has 0.14, and fades
+HINT_OVER_LEAK = 3.0  # rain beside zero velocity reaches about 2.4
+HINT_GATES = 4  # each way
+FEWEST_HINTS = 4
 
 # The core is the lowest polynomial terms, where clutter lies. The ring is the terms just above, which show what
 # weather and noise put near zero velocity. Sharpness is the mean power of a core term over that of a ring term.
 RING_TERMS = 6
+TIP_TERMS = 2  # weak clutter that is narrower than the core allows for shows only in these
 LEAST_RING_OF_NOISE = 0.5  # a ring that is weak by chance must not make a peak
 # The sharpness that means clutter, by the texture along range.
 IF_ROUGH = 10**0.8  # 8 dB: the texture already speaks for clutter
@@ -80,6 +88,8 @@ def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.
 @kernel
 def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
     found = np.empty(sums.shape[1], np.bool_)
+    hints = np.zeros(len(found) + 2 * HINT_GATES, np.uint8)
+    own_hints = hints[HINT_GATES:]
     per_sample = f32(1 / (pulses * run))
     least = f32(noise * max(LEAST_STEADY_OF_NOISE, STEADY_OVER_CHANCE / run))
     for g in range(len(found)):
@@ -87,7 +97,31 @@ def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, nois
         is_minor = steady * sums[WEIGHT, g] < f32(LEAST_STEADY_SHARE) * sums[POWER_H, g]
         is_weak = steady <= least
         found[g] = not (is_minor | is_weak)  # `|` has no branch, so it vectorises; NaN is neither, and gets a look
+    for g in range(len(found)):
+        steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
+        own_hints[g] = (steady > least) & _is_unexplained(sums, g, steady, f32(1 / run))
+    for g in range(len(found)):
+        near = np.uint8(0)
+        for k in range(2 * HINT_GATES + 1):
+            near = np.uint8(near + hints[np.uint64(g + k)])
+        found[g] |= near >= FEWEST_HINTS
     return np.flatnonzero(found)
+
+
+@inline
+def _is_unexplained(sums: np.ndarray, g: int, steady: float, per_run: float) -> bool:
+    """Whether the steady share is more than one echo with this gate's lag-one correlation ρ would leak into a run.
+
+    If the correlation falls as ρⁿ, that leak is about ((1 − |ρ|²) / run + 2 / run²) / |1 − ρ|². The first term
+    gets a margin, as a Gaussian spectrum near rest leaks more. The second, from the run's ends, needs none.
+    """
+    per_power = sums[WEIGHT, g] / sums[POWER_H, g]
+    per_lag = per_power / sums[PAIR_WEIGHT, g]
+    real, imag = sums[LAG_RE, g] * per_lag, sums[LAG_IM, g] * per_lag
+    leak = (f32(HINT_OVER_LEAK) * (ONE - real * real - imag * imag) + f32(2) * per_run) * per_run
+    from_rest = (ONE - real) * (ONE - real) + imag * imag
+    share = steady * per_power
+    return (share > f32(LEAST_HINT_SHARE)) & (share * from_rest > leak)
 
 
 @inline
@@ -123,37 +157,44 @@ def _needed_sharpness(sums: np.ndarray, g: int, dual: bool) -> float:
 @kernel
 def decide(
     coefficients: np.ndarray,
+    samples: np.ndarray,
     gates: np.ndarray,
     sums: np.ndarray,
     core: int,
     ring_end: int,
     noise: float,
     per_cnr: float,
-    pulses: int,
+    reach: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each of the gates: whether it holds clutter, and how many terms would remove it.
 
     The core is the terms below `core`. One is skipped, and the ring is the rest below `ring_end`.
     CNR = core energy / (pulses × channels × noise), and the terms are those of `regression.terms_for`.
+    `reach` is that of `stretches`.
     """
     count = len(gates)
+    pulses = len(samples)
     most_terms = len(coefficients)
     channels = coefficients.shape[1]
     sharpness = np.empty(count)
+    tip_sharpness = np.empty(count)
     terms = np.empty(count, np.int64)
     for k in range(count):
         peak = _energy(coefficients, k, 0, core)
         ring = _energy(coefficients, k, core + 1, ring_end) / (ring_end - core - 1)
-        sharpness[k] = peak / core / max(ring, LEAST_RING_OF_NOISE * channels * noise, _TINY)
+        ring = max(ring, LEAST_RING_OF_NOISE * channels * noise, _TINY)
+        sharpness[k] = peak / core / ring
+        tip_sharpness[k] = max(sharpness[k], _energy(coefficients, k, 0, TIP_TERMS) / TIP_TERMS / ring)
         # Where the noise is unknown, the highest term stands for it.
         floor = channels * noise if noise > 0 else max(_energy(coefficients, k, most_terms - 1, most_terms), _TINY)
         cnr_db = 10 * np.log10(max(peak / pulses / floor, LEAST_CNR))
         order = int(np.ceil(per_cnr * cnr_db**CNR_EXPONENT))
         terms[k] = min(max(order + 1, core), most_terms)
 
+    verdicts = judge(coefficients[:core], samples, gates, tip_sharpness, noise, reach)
     sure = np.zeros(count, np.bool_)
     for k in range(count):
-        if sharpness[k] > IF_ROUGH:
+        if sharpness[k] > IF_ROUGH and verdicts[k] != WEATHER:
             sure[k] = sharpness[k] > IF_SMOOTH or sharpness[k] > _needed_sharpness(sums, gates[k], channels == 2)
 
     found = np.empty(count, np.bool_)
@@ -162,5 +203,6 @@ def decide(
         for j in range(max(0, k - NEIGHBOUR_GATES), min(count, k + NEIGHBOUR_GATES + 1)):
             if sure[j] and abs(gates[j] - gates[k]) <= NEIGHBOUR_GATES:
                 sure_neighbours += 1
-        found[k] = sure[k] or (sure_neighbours >= FEWEST_SURE_NEIGHBOURS and sharpness[k] > IF_ROUGH)
+        among_sure = sure_neighbours >= FEWEST_SURE_NEIGHBOURS and sharpness[k] > IF_ROUGH
+        found[k] = sure[k] or verdicts[k] == GROUND or (among_sure and verdicts[k] != WEATHER)
     return found, terms
