@@ -1,6 +1,7 @@
 """A dwell on its way through the cleaning steps."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from pipeline.cleaning.patches import Patch, mend_last_pulse
 from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 from pipeline.model.sums import PEAK, Noise, Sums, Weights
+
+
+class StoredPulse(NamedTuple):
+    """A pulse's H samples in the stream's own encoding."""
+
+    row: np.ndarray
+    scale: float
 
 
 @dataclass(slots=True)
@@ -20,6 +28,7 @@ class Cleaned:
     noise: Noise
     patches: tuple[Patch, ...] = ()  # the gates whose samples were changed; later ones lie over earlier ones
     noise_is_measured: bool = False  # in this ray or a recent one; if not, it is the calibration's
+    stored_last: StoredPulse | None = None  # the last pulse as it came, once a step has replaced the whole series
 
     def patched(self, patch: Patch, sums: Sums) -> "Cleaned":
         """With these gates' samples and sums replaced, and their flags added. The peak stays the raw samples'."""
@@ -40,9 +49,9 @@ class Cleaned:
 
     def last_pulse(self) -> np.ndarray:
         """The H samples that the next dwell's first pulse pairs with, so that nothing removed returns there."""
-        last = self.series.pieces[-1][-1, 0]
+        last, scale = self.stored_last or (self.series.pieces[-1][-1, 0], self.weights.scale[-1])
         for patch in self.patches:
-            last = mend_last_pulse(last, self.weights.scale[-1], patch.gates, patch.samples[-1, 0])
+            last = mend_last_pulse(last, scale, patch.gates, patch.samples[-1, 0])
             last.flags.writeable = False
         return last
 
