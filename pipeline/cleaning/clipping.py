@@ -1,0 +1,183 @@
+"""A receiver that clips, where the calibration does not say at what level.
+
+The samples of an echo thin out towards their largest value. Clipped ones pile up at it. That is sought in each end of
+I and of Q, and in the magnitude, for each channel. Each dwell is judged alone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.cleaning.cleaned import Cleaned
+from pipeline.cleaning.patches import Patch
+from pipeline.kernels.jit import inline, kernel
+from pipeline.model.fields import Flag
+from pipeline.model.sums import PEAK, POWER_H, POWER_V, WEIGHT
+from pipeline.settings.schema import Settings
+
+# The cheap look, at the strongest gate alone.
+MOST_CREST = 2.5  # its peak over its mean power; I and Q clipped 1 dB under the echo's own level give 2.4
+LOOK_TOLERANCE = 0.005  # of the largest value; allows for the rounding of a limited magnitude
+LOOK_FEWEST = 3  # samples at the largest value
+
+WEAKEST_PEAK = 1 / 8  # of the ray's, in a gate that may clip: 3 dB from corner to side, and 6 dB between channels
+TOLERANCE = 1e-3  # of the limit; 16-bit floating encodings round by half of this
+ROUNDING_STEPS = 1.5  # rounding I and Q spreads a limited magnitude over √2 steps
+FEWEST_AT_LIMIT = 8  # samples in the ray
+BENEATH = 0.95  # of the limit; from here up, the top of a smooth peak has six samples for each at the limit
+PILE = 1.5  # samples at the limit for each beneath it
+FEWEST_STEPS = 50  # of the converter, up to the limit; coarser samples pile up at every level
+# A tone or a steady target is always at its largest value. A clipped echo also takes many magnitudes under it.
+MAGNITUDE_BINS = 16
+FEWEST_BINS = 6
+_SAME = 1e-5  # of the largest value: float32 rounding, after a magnetron's phase was taken out and put back
+_ABSURD = 1e14
+
+_I_UP, _I_DOWN, _Q_UP, _Q_DOWN, _MAGNITUDE = range(5)
+_MEASURES = 5
+
+
+class ClippingDetector:
+    """Flags the gates that have a sample at a limit. It must see the samples as they came."""
+
+    def __init__(self, settings: Settings) -> None:
+        """It has nothing to set."""
+
+    @staticmethod
+    def is_wanted(settings: Settings) -> bool:
+        return settings.interference.filter != "off"
+
+    def __call__(self, cleaned: Cleaned) -> Cleaned:
+        if cleaned.series.radar.saturation_dbm is not None:
+            return cleaned
+        sums = cleaned.sums
+        strongest = int(sums.power_h.argmax())
+        if not _has_low_crest(sums.rows, strongest) or not _is_suspect(cleaned, strongest):
+            return cleaned
+        peak = sums.rows[PEAK]
+        gates = np.flatnonzero(peak >= WEAKEST_PEAK * peak[strongest])
+        samples = _received(cleaned, gates)
+        clipped = np.zeros(len(gates), bool)
+        for channel in range(samples.shape[1]):
+            clipped |= _clipped(samples, channel)
+        if not clipped.any():
+            return cleaned
+        flags = sums.flags.copy()
+        flags[gates[clipped]] |= int(Flag.SATURATED)
+        return replace(cleaned, sums=replace(sums, flags=flags))
+
+
+def _is_suspect(cleaned: Cleaned, gate: int) -> bool:
+    series = cleaned.series
+    if series.phased or len(series.pieces) > 1:
+        return _has_flat_top(_received(cleaned, np.array([gate])))
+    return _gate_has_flat_top(series.pieces[0], cleaned.weights.scale, gate)  # the same, in one call
+
+
+def _received(cleaned: Cleaned, gates: np.ndarray) -> np.ndarray:
+    """These gates' scaled samples, with the phase that they had at the converters."""
+    series = cleaned.series
+    samples = Patch.of(series, cleaned.weights.scale, gates).samples
+    if series.phased:
+        with np.errstate(all="ignore"):
+            samples.view(np.complex64)[:] *= np.exp(1j * np.radians(series.pulses["phase_deg"]))[:, None, None]
+    return samples
+
+
+@kernel
+def _has_low_crest(sums: np.ndarray, g: int) -> bool:
+    return sums[PEAK, g] * sums[WEIGHT, g] < MOST_CREST * max(sums[POWER_H, g], sums[POWER_V, g])
+
+
+@inline
+def _measure(samples: np.ndarray, n: int, channel: int, k: int, measure: int) -> float:
+    """0 for a sample that is missing or absurd."""
+    i, q = samples[n, channel, 2 * k], samples[n, channel, 2 * k + 1]
+    if measure == _MAGNITUDE:
+        value = np.sqrt(i * i + q * q)
+    else:
+        value = i if measure == _I_UP else -i if measure == _I_DOWN else q if measure == _Q_UP else -q
+    return value if value < _ABSURD else np.float32(0)
+
+
+@kernel
+def _gate_has_flat_top(iq: np.ndarray, scale: np.ndarray, gate: int) -> bool:
+    samples = np.empty((len(iq), iq.shape[1], 2), np.float32)
+    for n in range(len(iq)):
+        for channel in range(iq.shape[1]):
+            samples[n, channel, 0] = iq[n, channel, 2 * gate] * scale[n + 1]
+            samples[n, channel, 1] = iq[n, channel, 2 * gate + 1] * scale[n + 1]
+    return _has_flat_top(samples)
+
+
+@kernel
+def _has_flat_top(samples: np.ndarray) -> bool:
+    """Whether the one gate has more samples at a largest value than just beneath it."""
+    values = np.empty(len(samples), np.float32)
+    for channel in range(samples.shape[1]):
+        for measure in range(_MEASURES):
+            top = np.float32(0)
+            for n in range(len(values)):
+                values[n] = _measure(samples, n, channel, 0, measure)
+                top = max(top, values[n])
+            at_top = 0
+            near_top = 0
+            for value in values:  # counted without branches, to vectorise
+                at_top += value > np.float32(1 - LOOK_TOLERANCE) * top
+                near_top += value > np.float32(BENEATH) * top
+            if at_top >= LOOK_FEWEST and at_top > near_top - at_top:
+                return True
+    return False
+
+
+def _clipped(samples: np.ndarray, channel: int) -> np.ndarray:
+    """Which of the gates have a sample at one of this channel's limits."""
+    parts = abs(samples[:, channel])
+    levels = np.sort(parts[parts < _ABSURD])
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > _SAME * levels.max(initial=0)]
+    if not len(gaps):
+        return np.zeros(samples.shape[2] // 2, bool)
+    return _at_limits(samples, channel, float(gaps.min()))
+
+
+@kernel
+def _at_limits(samples: np.ndarray, channel: int, step: float) -> np.ndarray:
+    """`step` is the converter's, or the least gap between values where they are not whole steps."""
+    pulses, gates = len(samples), samples.shape[2] // 2
+    clipped = np.zeros(gates, np.bool_)
+    for measure in range(_MEASURES):
+        limit = 0.0
+        for n in range(pulses):
+            for k in range(gates):
+                limit = max(limit, _measure(samples, n, channel, k, measure))
+        if limit < FEWEST_STEPS * step:
+            continue
+        tolerance = max(TOLERANCE * limit, ROUNDING_STEPS * step if measure == _MAGNITUDE else 0.0)
+        touches = np.zeros(gates, np.bool_)
+        at_limit = 0
+        beneath = 0
+        for n in range(pulses):
+            for k in range(gates):
+                value = _measure(samples, n, channel, k, measure)
+                if value >= limit - tolerance:
+                    at_limit += 1
+                    touches[k] = True
+                elif value > BENEATH * limit:
+                    beneath += 1
+        if at_limit >= FEWEST_AT_LIMIT and at_limit > PILE * beneath and _fades(samples, channel, touches, limit):
+            for k in range(gates):
+                clipped[k] |= touches[k]
+    return clipped
+
+
+@inline
+def _fades(samples: np.ndarray, channel: int, touches: np.ndarray, limit: float) -> bool:
+    """Whether the gates that touch the limit take many magnitudes, up to that of a corner of I and Q."""
+    seen = np.zeros(MAGNITUDE_BINS, np.bool_)
+    per_bin = np.sqrt(2) * limit / MAGNITUDE_BINS
+    for n in range(len(samples)):
+        for k in range(len(touches)):
+            if touches[k]:
+                seen[int(min(_measure(samples, n, channel, k, _MAGNITUDE) / per_bin, MAGNITUDE_BINS - 1))] = True
+    return bool(seen.sum() >= FEWEST_BINS)
