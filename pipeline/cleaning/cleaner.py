@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Protocol
 
 from pipeline.cleaning.cleaned import Cleaned
+from pipeline.cleaning.clipping import ClippingDetector
 from pipeline.cleaning.clutter import ClutterFilter
 from pipeline.cleaning.interference import InterferenceFilter
 from pipeline.cleaning.noise import NoiseEstimator
+from pipeline.cleaning.offset import OffsetRemover
 from pipeline.model.dwell import Dwell
 from pipeline.model.sums import Noise, Sums, Weights
 from pipeline.settings.schema import Settings
@@ -24,8 +26,9 @@ class Step(Protocol):
     def __call__(self, cleaned: Cleaned) -> Cleaned: ...
 
 
+# Clipping shows only in the samples as they came, and an offset would mislead all that follow.
 # Interference would pass for noise, and the clutter filter needs the noise.
-STEPS: tuple[type[Step], ...] = (InterferenceFilter, NoiseEstimator, ClutterFilter)
+STEPS: tuple[type[Step], ...] = (ClippingDetector, OffsetRemover, InterferenceFilter, NoiseEstimator, ClutterFilter)
 
 
 class Cleaner:
