@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.patches import Patch
 from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.vector import ZERO, f32
 from pipeline.model.fields import Flag
 from pipeline.model.sums import PEAK, POWER_H, POWER_V, WEIGHT
 from pipeline.settings.schema import Settings
@@ -18,6 +19,7 @@ from pipeline.settings.schema import Settings
 # The cheap look, at the strongest gate alone.
 MOST_CREST = 2.5  # its peak over its mean power; I and Q clipped 1 dB under the echo's own level give 2.4
 LOOK_TOLERANCE = 0.005  # of the largest value; allows for the rounding of a limited magnitude
+LOOK_PULSES = 32  # about; they are spread over the dwell
 LOOK_FEWEST = 3  # samples at the largest value
 
 WEAKEST_PEAK = 1 / 8  # of the ray's, in a gate that may clip: 3 dB from corner to side, and 6 dB between channels
@@ -52,7 +54,7 @@ class ClippingDetector:
             return cleaned
         sums = cleaned.sums
         strongest = int(sums.power_h.argmax())
-        if not _has_low_crest(sums.rows, strongest) or not _is_suspect(cleaned, strongest):
+        if not _is_suspect(cleaned, strongest):
             return cleaned
         peak = sums.rows[PEAK]
         gates = np.flatnonzero(peak >= WEAKEST_PEAK * peak[strongest])
@@ -68,10 +70,17 @@ class ClippingDetector:
 
 
 def _is_suspect(cleaned: Cleaned, gate: int) -> bool:
-    series = cleaned.series
+    """The cheap look, at the gate's stronger channel."""
+    series, rows = cleaned.series, cleaned.sums.rows
+    power_h, power_v = rows.item(POWER_H, gate), rows.item(POWER_V, gate)
+    if not rows.item(PEAK, gate) * rows.item(WEIGHT, gate) < MOST_CREST * max(power_h, power_v):
+        return False
+    channel = series.pieces[0].shape[1] - 1 if power_v > power_h else 0
     if series.phased or len(series.pieces) > 1:
-        return _has_flat_top(_received(cleaned, np.array([gate])))
-    return _gate_has_flat_top(series.pieces[0], cleaned.weights.scale, gate)  # the same, in one call
+        samples = _received(cleaned, np.array([gate]))
+        samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
+        return _has_flat_top(samples, np.ones(len(samples) + 1, np.float32), channel, 0)
+    return _has_flat_top(series.pieces[0], cleaned.weights.scale, channel, gate)
 
 
 def _received(cleaned: Cleaned, gates: np.ndarray) -> np.ndarray:
@@ -84,11 +93,6 @@ def _received(cleaned: Cleaned, gates: np.ndarray) -> np.ndarray:
     return samples
 
 
-@kernel
-def _has_low_crest(sums: np.ndarray, g: int) -> bool:
-    return sums[PEAK, g] * sums[WEIGHT, g] < MOST_CREST * max(sums[POWER_H, g], sums[POWER_V, g])
-
-
 @inline
 def _measure(samples: np.ndarray, n: int, channel: int, k: int, measure: int) -> float:
     """0 for a sample that is missing or absurd."""
@@ -97,36 +101,29 @@ def _measure(samples: np.ndarray, n: int, channel: int, k: int, measure: int) ->
         value = np.sqrt(i * i + q * q)
     else:
         value = i if measure == _I_UP else -i if measure == _I_DOWN else q if measure == _Q_UP else -q
-    return value if value < _ABSURD else np.float32(0)
+    return f32(value) if value < _ABSURD else ZERO
 
 
 @kernel
-def _gate_has_flat_top(iq: np.ndarray, scale: np.ndarray, gate: int) -> bool:
-    samples = np.empty((len(iq), iq.shape[1], 2), np.float32)
-    for n in range(len(iq)):
-        for channel in range(iq.shape[1]):
-            samples[n, channel, 0] = iq[n, channel, 2 * gate] * scale[n + 1]
-            samples[n, channel, 1] = iq[n, channel, 2 * gate + 1] * scale[n + 1]
-    return _has_flat_top(samples)
-
-
-@kernel
-def _has_flat_top(samples: np.ndarray) -> bool:
-    """Whether the one gate has more samples at a largest value than just beneath it."""
-    values = np.empty(len(samples), np.float32)
-    for channel in range(samples.shape[1]):
-        for measure in range(_MEASURES):
-            top = np.float32(0)
-            for n in range(len(values)):
-                values[n] = _measure(samples, n, channel, 0, measure)
-                top = max(top, values[n])
-            at_top = 0
-            near_top = 0
-            for value in values:  # counted without branches, to vectorise
-                at_top += value > np.float32(1 - LOOK_TOLERANCE) * top
-                near_top += value > np.float32(BENEATH) * top
-            if at_top >= LOOK_FEWEST and at_top > near_top - at_top:
-                return True
+def _has_flat_top(iq: np.ndarray, scale: np.ndarray, channel: int, gate: int) -> bool:
+    """Whether the gate has more samples at a largest value than just beneath it. `scale` is that of `Weights`."""
+    stride = max(1, len(iq) // LOOK_PULSES)
+    samples = np.empty((len(iq) // stride, 1, 2), np.float32)
+    for n in range(len(samples)):
+        for part in range(2):
+            samples[n, 0, part] = iq[n * stride, channel, 2 * gate + part] * scale[n * stride + 1]
+    for measure in range(_MEASURES):
+        top = ZERO
+        for n in range(len(samples)):
+            top = max(top, _measure(samples, n, 0, 0, measure))
+        at_top = 0
+        near_top = 0
+        for n in range(len(samples)):
+            value = _measure(samples, n, 0, 0, measure)
+            at_top += 1 if value > f32(1 - LOOK_TOLERANCE) * top else 0
+            near_top += 1 if value > f32(BENEATH) * top else 0
+        if at_top >= LOOK_FEWEST and at_top > near_top - at_top:
+            return True
     return False
 
 
