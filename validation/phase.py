@@ -8,8 +8,9 @@ import numpy as np
 
 from consumers.archive.recorder import write_one_file
 from pipeline.model.pulses import PulseBlock
-from pipeline.products.kdp import kdp_field
-from pipeline.settings.schema import Kdp
+from pipeline.model.rays import Sweep
+from pipeline.products.kdp import kdp_product
+from pipeline.settings.schema import Kdp, Settings
 from producers.files import PulseFiles
 from producers.simulator import impairments
 from validation.beam_filling import storm
@@ -44,7 +45,9 @@ def kdp(quick: bool) -> Table:
         for s in process(storm("c-band", seed, (325, 355) if quick else (230, 360)))
     ]
     every, trusted = (
-        np.array([kdp_field(s.fields, s.flags, s.info, Kdp(skip_flagged=skip)) for s in sweeps])
+        np.array(
+            [kdp_product(_without_kdp(s), s.flags, s.info, Settings(kdp=Kdp(skip_flagged=skip)))["KDP"] for s in sweeps]
+        )
         for skip in (False, True)
     )
     for limit in (-1, -2):
@@ -56,6 +59,10 @@ def kdp(quick: bool) -> Table:
         )
     table.add("gates with KDP that it costs", f"{1 - np.isfinite(trusted).sum() / np.isfinite(every).sum():.0%}")
     return table
+
+
+def _without_kdp(sweep: Sweep) -> dict[str, np.ndarray]:
+    return {name: values for name, values in sweep.fields.items() if name != "KDP"}
 
 
 def _round_trip(block: PulseBlock, window: str) -> Cell:

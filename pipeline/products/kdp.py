@@ -1,109 +1,248 @@
 """KDP: half the slope of a least-squares line through ΦDP along range.
 
 Phases are taken against each window's own circular mean, so nothing is unwrapped and no error can travel outwards.
+
+KDP = Σ a_k ΦDP_k, so its variance is Σ a_j a_k cov(ΦDP_j, ΦDP_k). For n independent gates Δr apart, the SD is
+SD(ΦDP) √(3/(n (n² − 1)))/Δr. Gates that are finer than the pulse share their errors, which raises it.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.running import half_window, running_sums
-from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor
+from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor, wrap
 from pipeline.model.fields import Flag
+from pipeline.model.radar import LIGHT_SPEED_M_S
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, has_phase
-from pipeline.settings.schema import Kdp, Settings
+from pipeline.products.phase import FOREIGN_FLAGS, LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, has_phase
+from pipeline.settings.schema import Settings
 
 LEAST_RHOHV = 0.7  # below this the phase is mostly noise, or not that of precipitation
 LEAST_USABLE_SHARE = 0.6  # of the window; over half, so that the fit has gates on both sides of its centre
 LEAST_HALF_WINDOW = 2  # gates; a line through fewer than five follows the noise
 THINNED_HALF_WINDOW = 16  # gates; a longer half window is thinned to about this, as fine gates are not all needed
+LARGEST_CELL = 256  # gates; more of them in a cell change its correlations no further
+LEAST_CORRELATION = 0.05  # of adjacent gates; less is not worth measuring
+SHARING_WINDOWS = 3  # how far neighbouring gates share their errors is measured over so many windows
+
+
+class Window(NamedTuple):
+    """The gates of a fit, and what the pulse's length does to its error."""
+
+    half: int  # gates on each side of the centre
+    stride: int  # one gate in so many is used
+    next_correlation: float  # of the phase errors of adjacent gates, if noise plays no part
+    inflation: float  # of the slope's variance by such correlation
+    hidden: float  # the variance of ΦDP over that which the fit's residuals show
+
+
+class Choice(NamedTuple):
+    """What a fit takes from the sweep and the settings."""
+
+    unfit: int  # the flags that keep a gate out
+    period_deg: float
+    kdp_per_slope: float  # two-way degrees per gate to one-way degrees per km
+    has_sd: bool  # PHIDP_SD is there; if not, the residuals stand in
 
 
 def kdp_product(
     fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, settings: Settings
 ) -> dict[str, np.ndarray]:
-    """A volume's own KDP is left as it is."""
-    if not settings.kdp.enabled or not has_phase(fields) or "KDP" in fields:
+    """KDP and KDP_SD in degrees per km. A volume's own KDP is left as it is."""
+    chosen = settings.kdp
+    if not chosen.enabled or not has_phase(fields) or "KDP" in fields:
         return {}
-    return {"KDP": kdp_field(fields, flags, info, settings.kdp)}
+    is_classic = settings.moments.estimator == "classic"
+    unfit = UNFIT_FLAGS | (0 if is_classic else FOREIGN_FLAGS) | (int(Flag.NBF_PHIDP) if chosen.skip_flagged else 0)
+    choice = Choice(unfit, float(info.phidp_period_deg), 0.5 * 1000 / info.gates.spacing_m, "PHIDP_SD" in fields)
+    cell = int(info.settings.get("integrator.range_gates", 1))
+    pulse_m = LIGHT_SPEED_M_S * (info.radar.pulse_width_s or 0) / 2
+    usual = _window(chosen.window_m, info.gates.spacing_m, cell, pulse_m)
+    core = _window(chosen.core_window_m, info.gates.spacing_m, cell, pulse_m)
+    core_dbz = np.inf if is_classic or "DBZH" not in fields else float(chosen.core_dbz)
+
+    # A field that is absent is not used, and PHIDP only holds its place.
+    phidp, rhohv, sd, dbz = (
+        as_rows(fields.get(name, fields["PHIDP"])) for name in ("PHIDP", "RHOHV", "PHIDP_SD", "DBZH")
+    )
+    # Numba takes plain tuples several times faster than named ones.
+    kdp, kdp_sd = _fit_rays(phidp, rhohv, sd, dbz, as_rows(flags), core_dbz, tuple(choice), tuple(usual), tuple(core))
+    results = {"KDP": kdp.reshape(flags.shape)}
+    if settings.uncertainty.enabled:
+        results["KDP_SD"] = kdp_sd.reshape(flags.shape)
+    return results
 
 
-def kdp_field(fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, settings: Kdp) -> np.ndarray:
-    """In degrees per km, for a ray or a sweep."""
-    unfit = UNFIT_FLAGS | (int(Flag.NBF_PHIDP) if settings.skip_flagged else 0)
-    half = max(LEAST_HALF_WINDOW, half_window(settings.window_m, info.gates.spacing_m))
-    kdp_per_slope = 0.5 * 1000 / info.gates.spacing_m  # two-way degrees per gate to one-way degrees per km
-    phidp = as_rows(fields["PHIDP"])
-    rhohv = as_rows(fields["RHOHV"])
-    kdp = _fit(phidp, rhohv, as_rows(flags), unfit, float(info.phidp_period_deg), half, kdp_per_slope)
-    return kdp.reshape(flags.shape)
+@lru_cache(maxsize=32)
+def _window(length_m: float, spacing_m: float, cell: int, pulse_m: float) -> Window:
+    """A rectangular pulse correlates voltages by 1 − distance/its length, and phase errors by the square of that."""
+    half = max(LEAST_HALF_WINDOW, half_window(length_m, spacing_m))
+    stride = 1 + half // THINNED_HALF_WINDOW
+    x = np.arange(half % stride, 2 * half + 1, stride) - half
+    cell = min(max(cell, 1), LARGEST_CELL)
+    within = np.arange(1 - cell, cell) / cell  # the distances between the gates that were averaged, in cells
+
+    def covariance(lags: np.ndarray) -> np.ndarray:
+        voltage = np.maximum(1 - abs(lags[..., None] + within) * spacing_m / max(pulse_m, spacing_m / cell), 0)
+        return np.asarray((voltage**2 * (1 - abs(within))).sum(axis=-1))
+
+    own, adjacent = covariance(np.arange(2))
+    correlation = covariance(x[:, None] - x) / own
+    inflation = float(x @ correlation @ x / (x @ x))
+    freedom = len(x) - correlation.sum() / len(x) - inflation
+    return Window(half, stride, float(adjacent / own), inflation, float((len(x) - 2) / freedom))
+
+
+@kernel
+def _fit_rays(
+    phidp: np.ndarray,
+    rhohv: np.ndarray,
+    sd: np.ndarray,
+    dbz: np.ndarray,
+    flags: np.ndarray,
+    core_dbz: float,
+    choice_values: tuple[int, float, float, bool],
+    usual_values: tuple[int, int, float, float, float],
+    core_values: tuple[int, int, float, float, float],
+) -> tuple[np.ndarray, np.ndarray]:
+    choice, usual, core = Choice(*choice_values), Window(*usual_values), Window(*core_values)
+    rays, gates = phidp.shape
+    kdp, kdp_sd = np.empty((rays, gates), np.float32), np.empty((rays, gates), np.float32)
+    for ray in range(rays):
+        _fit(phidp[ray], rhohv[ray], sd[ray], flags[ray], choice, usual, kdp[ray], kdp_sd[ray])
+
+        # The short fit is made only from the first gate of a core to the last.
+        first, last = gates, -1
+        for g in range(gates):
+            if dbz[ray, g] >= core_dbz:
+                first = min(first, g)
+                last = g
+        if last < 0:
+            continue
+        start, stop = max(first - core.half, 0), min(last + core.half + 1, gates)
+        span = slice(start, stop)
+        sharp, sharp_sd = np.empty(stop - start, np.float32), np.empty(stop - start, np.float32)
+        _fit(phidp[ray][span], rhohv[ray][span], sd[ray][span], flags[ray][span], choice, core, sharp, sharp_sd)
+        for g in range(first, last + 1):
+            if dbz[ray, g] >= core_dbz and np.isfinite(sharp[g - start]):
+                kdp[ray, g] = sharp[g - start]
+                kdp_sd[ray, g] = sharp_sd[g - start]
+    return kdp, kdp_sd
 
 
 @kernel
 def _fit(
     phidp: np.ndarray,
     rhohv: np.ndarray,
+    sd: np.ndarray,
     flags: np.ndarray,
-    unfit: int,
-    period_deg: float,
-    half: int,
-    kdp_per_slope: float,
-) -> np.ndarray:
+    choice: Choice,
+    window: Window,
+    kdp: np.ndarray,
+    kdp_sd: np.ndarray,
+) -> None:
     """To vectorise, tests are joined with `&`, and a gate is left out by a weight of zero."""
-    rays, gates = phidp.shape
-    period = f32(period_deg)
-    out = np.empty((rays, gates), np.float32)
+    gates, half = len(phidp), window.half
+    period = f32(choice.period_deg)
+    padded = np.zeros((4, gates + 2 * half), np.float32)
+    weights, phases = padded[0][half:], padded[1][half:]
+    variances, stated = padded[2][half:], padded[3][half:]
+    for g in range(gates):
+        present = abs(phidp[g]) < f32(LARGEST_PHIDP_DEG)
+        usable = (rhohv[g] >= f32(LEAST_RHOHV)) & (flags[g] & choice.unfit == 0) & present
+        weights[g] = ONE if usable else ZERO
+        phases[g] = phidp[g] if usable else ZERO
+    for g in range(gates):
+        is_stated = (weights[g] > ZERO) & (sd[g] < f32(LARGEST_PHIDP_DEG))
+        stated[g] = ONE if is_stated else ZERO
+        variances[g] = sd[g] * sd[g] if is_stated else ZERO
+
+    # The circular mean of each window.
     phasors = np.empty((2, gates), np.float32)
     cosine, sine = phasors[0], phasors[1]
+    for g in range(gates):
+        real, imag = phasor(phases[g] / period)
+        cosine[g] = real * weights[g]
+        sine[g] = imag * weights[g]
+    pooled = running_sums(phasors, half)
+    sum_cosine, sum_sine = pooled[0], pooled[1]
     centre = np.empty(gates, np.float32)
-    sums = np.empty((5, gates), np.float32)  # x counts gates from the window's centre, and y is the phase
-    count = sums[0]
-    sum_x, sum_xx = sums[1], sums[2]
-    sum_y, sum_xy = sums[3], sums[4]
-    padded_weights = np.zeros(gates + 2 * half, np.float32)
-    padded_phases = np.zeros(gates + 2 * half, np.float32)
-    weights = padded_weights[half:]
-    phases = padded_phases[half:]
-    stride = 1 + half // THINNED_HALF_WINDOW
-    offsets = range(half % stride, 2 * half + 1, stride)
+    for g in range(gates):
+        centre[g] = phase_deg(sum_sine[g], sum_cosine[g]) * (period / f32(360))
 
-    for ray in range(rays):
+    # The sums of the fit, for one place in all windows at a time. x counts gates from the centre, and y is the phase.
+    sums = np.zeros((8, gates), np.float32)
+    count, sum_x, sum_xx = sums[0], sums[1], sums[2]
+    sum_y, sum_xy, sum_yy = sums[3], sums[4], sums[5]
+    sum_variance, sum_stated = sums[6], sums[7]  # weighted by x², as the slope's variance is
+    offsets = range(half % window.stride, 2 * half + 1, window.stride)
+    for offset in offsets:
+        x = f32(offset - half)
+        weight, phase = padded[0][offset:], padded[1][offset:]
         for g in range(gates):
-            present = abs(phidp[ray, g]) < f32(LARGEST_PHIDP_DEG)
-            usable = (rhohv[ray, g] >= f32(LEAST_RHOHV)) & (flags[ray, g] & unfit == 0) & present
-            weights[g] = ONE if usable else ZERO
-            phases[g] = phidp[ray, g] if usable else ZERO
-
-        # The circular mean of each window.
+            count[g] += weight[g]
+            sum_x[g] += weight[g] * x
+            sum_xx[g] += weight[g] * x * x
         for g in range(gates):
-            real, imag = phasor(phases[g] / period)
-            cosine[g] = real * weights[g]
-            sine[g] = imag * weights[g]
-        pooled = running_sums(phasors, half)
-        sum_cosine, sum_sine = pooled[0], pooled[1]
-        for g in range(gates):
-            centre[g] = phase_deg(sum_sine[g], sum_cosine[g]) * (period / f32(360))
-
-        # The sums of the fit, for one place in all windows at a time.
-        sums[:] = 0
-        for offset in offsets:
-            x = f32(offset - half)
-            weight = padded_weights[offset:]
-            phase = padded_phases[offset:]
+            difference = phase[g] - centre[g]
+            y = weight[g] * (difference - period * np.rint(difference * (ONE / period)))  # wrapped, undivided
+            sum_y[g] += y
+            sum_xy[g] += y * x
+            sum_yy[g] += y * y
+        if choice.has_sd:
+            variance, known = padded[2][offset:], padded[3][offset:]
             for g in range(gates):
-                count[g] += weight[g]
-                sum_x[g] += weight[g] * x
-                sum_xx[g] += weight[g] * x * x
-            for g in range(gates):
-                difference = phase[g] - centre[g]
-                y = weight[g] * (difference - period * np.rint(difference * (ONE / period)))  # wrapped, undivided
-                sum_y[g] += y
-                sum_xy[g] += y * x
+                sum_variance[g] += variance[g] * (x * x)
+                sum_stated[g] += known[g] * (x * x)
 
+    slopes, lever = np.empty(gates, np.float32), np.empty(gates, np.float32)  # the lever is Σ (x − x̄)²
+    for g in range(gates):
+        determinant = count[g] * sum_xx[g] - sum_x[g] * sum_x[g]
+        slopes[g] = (count[g] * sum_xy[g] - sum_x[g] * sum_y[g]) / determinant
+        lever[g] = determinant / count[g]
+    for g in range(gates):
+        enough = (count[g] > f32(LEAST_USABLE_SHARE * len(offsets))) & np.isfinite(phidp[g])
+        kdp[g] = slopes[g] * f32(choice.kdp_per_slope) if enough else NAN
+
+    # The variance of ΦDP, raised by as much as correlation raises the slope's.
+    scatter = np.empty(gates, np.float32)
+    for g in range(gates):
+        residual = sum_yy[g] - sum_y[g] * sum_y[g] / count[g] - slopes[g] * slopes[g] * lever[g]
+        scatter[g] = max(residual, ZERO) / (count[g] - f32(2)) * f32(window.hidden * window.inflation)
+    if choice.has_sd:
+        inflation = _inflation(phases, variances, stated, slopes, period, window)
         for g in range(gates):
-            slope = (count[g] * sum_xy[g] - sum_x[g] * sum_y[g]) / (count[g] * sum_xx[g] - sum_x[g] * sum_x[g])
-            enough = (count[g] > f32(LEAST_USABLE_SHARE * len(offsets))) & np.isfinite(phidp[ray, g])
-            out[ray, g] = slope * f32(kdp_per_slope) if enough else NAN
-    return out
+            scatter[g] = sum_variance[g] / sum_stated[g] * inflation[g] if sum_stated[g] > ZERO else scatter[g]
+    for g in range(gates):
+        kdp_sd[g] = NAN if np.isnan(kdp[g]) else np.sqrt(scatter[g] / lever[g]) * f32(choice.kdp_per_slope)
+
+
+@kernel
+def _inflation(
+    phases: np.ndarray, variances: np.ndarray, stated: np.ndarray, slopes: np.ndarray, period: float, window: Window
+) -> np.ndarray:
+    """At each gate, the factor on the slope's variance.
+
+    The echo's part of the error is correlated over the pulse, and the noise's part only if the receiver's filter is as
+    long. So the share that is correlated is measured: the steps between gates have a variance of 2σ² (1 − correlation).
+    """
+    gates = len(slopes)
+    inflation = np.full(gates, f32(window.inflation))
+    if window.next_correlation < LEAST_CORRELATION:
+        return inflation
+    terms = np.zeros((2, gates), np.float32)
+    for g in range(gates - 1):
+        step = wrap(phases[g + 1] - phases[g] - slopes[g], period)
+        is_pair = (stated[g] * stated[g + 1] > ZERO) & np.isfinite(step)
+        terms[0, g] = step * step if is_pair else ZERO
+        terms[1, g] = variances[g] + variances[g + 1] if is_pair else ZERO
+    pooled = running_sums(terms, SHARING_WINDOWS * window.half)
+    for g in range(gates):
+        if pooled[1, g] > ZERO:
+            share = (1 - pooled[0, g] / pooled[1, g]) / window.next_correlation
+            inflation[g] = 1 + (window.inflation - 1) * min(max(share, 0.0), 1.0)
+    return inflation
