@@ -1,6 +1,7 @@
 """Rain rate and drop sizes: from Z_H and ZDR where ZDR can be trusted, and from Z = a R^b elsewhere.
 
-The ZDR relations are those of Scarchilli, Gorgucci, Seliga and Aydin, in `theory/rain.py`.
+The ZDR relations are those of Scarchilli, Gorgucci, Seliga and Aydin, in `theory/rain.py`. Both moments are taken as
+corrected for attenuation, where the sweep has that.
 """
 
 from collections.abc import Mapping
@@ -26,9 +27,9 @@ def rain_product(
     rain = settings.rain
     if not rain.enabled or "DBZH" not in fields:
         return {}
-    dbz = fields["DBZH"]
+    dbz = fields.get("DBZH_CORR", fields["DBZH"])
     missing = np.full_like(dbz, np.nan)
-    zdr_db = fields.get("ZDR", missing)
+    zdr_db = fields.get("ZDR_CORR", fields.get("ZDR", missing))
     zdr_sd_db = fields.get("ZDR_SD", missing)
     trusted = _zdr_is_trusted(dbz, zdr_db, zdr_sd_db, flags, info.radar.wavelength_m, rain)
     zdr_db = np.where(trusted, zdr_db, missing)
