@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.model.rays import SweepInfo
+from pipeline.products.attenuation import attenuation_product
 from pipeline.products.echo_class import echo_class_product
 from pipeline.products.kdp import kdp_product
+from pipeline.products.point_targets import point_target_product
 from pipeline.products.rain import rain_product
 from pipeline.settings.schema import Settings
 
@@ -25,11 +27,15 @@ class Product(NamedTuple):
 
 
 # The flags of these can keep gates out of the profiles and the indexes.
-BEFORE_INDEXES: tuple[Product, ...] = (Product(echo_class_product, "non_weather"),)
+BEFORE_INDEXES: tuple[Product, ...] = (
+    Product(echo_class_product, "non_weather"),
+    Product(point_target_product, "non_weather"),
+)
 
-# These leave out gates that the indexes have flagged.
+# These leave out gates that the indexes have flagged. They also find each ray's elevation, under `phase.ELEVATION`.
 AFTER_INDEXES: tuple[Product, ...] = (
     Product(kdp_product, "kdp", recorded_when_off=True),
+    Product(attenuation_product, "attenuation"),
     Product(rain_product, "rain"),
 )
 

@@ -10,9 +10,10 @@ import numpy as np
 from pipeline.beam_filling.assessing import Assessor, sweep_profiles
 from pipeline.beam_filling.neighbours import SweepProfiles
 from pipeline.model.rays import Sweep
+from pipeline.products.point_targets import beside_targets
 from pipeline.products.registry import recorded_sections
 from pipeline.products.system_phidp import system_phidp_deg
-from pipeline.quality.steps import Flagged, assess, prepare, with_index_settings
+from pipeline.quality.steps import Flagged, Surroundings, assess, prepare, with_index_settings
 from pipeline.settings.schema import Settings
 
 SLICE_GATES = 8000  # about half a millisecond of work, which is the longest that a live ray waits
@@ -52,7 +53,9 @@ def finish(ready: ReadySweep, settings: Settings, *, products: bool = True) -> I
         rows = slice(start, start + slice_rays)
         given = Flagged({name: values[rows] for name, values in sweep.fields.items()}, sweep.flags[rows])
         find_indexes = partial(assessor.final_indexes, ready.own, rows) if ready.own else None
-        result = assess(given, find_indexes, sweep.info, settings, products=products)
+        targets = beside_targets(sweep.fields, sweep.rays, rows, sweep.info, settings)
+        around = Surroundings(sweep.rays["elevation_deg"][rows].copy(), targets, find_indexes)
+        result = assess(given, around, sweep.info, settings, products=products)
         flags[rows] = result.flags
         for name, values in result.fields.items():
             if values is given.fields.get(name):

@@ -13,6 +13,8 @@ from pipeline.beam_filling.indexes import Indexes
 from pipeline.beam_filling.profiles import power_field
 from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.rays import SweepInfo
+from pipeline.products.phase import ELEVATION
+from pipeline.products.point_targets import with_targets
 from pipeline.products.registry import AFTER_INDEXES, BEFORE_INDEXES, Product
 from pipeline.settings.schema import Quality, Settings
 
@@ -26,19 +28,30 @@ class Flagged(NamedTuple):
     flags: np.ndarray
 
 
+class Surroundings(NamedTuple):
+    """What `assess` must know of one ray or of several, beyond their gates."""
+
+    elevation_deg: np.ndarray  # float32, one for each ray
+    targets_beside: np.ndarray | None  # the gates at which a neighbouring ray holds a point target, if any does
+    find_indexes: FindIndexes | None  # None for a sweep that can have no indexes
+
+
 def prepare(data: Flagged, info: SweepInfo, settings: Settings) -> Flagged:
     return _with_products(data, BEFORE_INDEXES, info, settings)
 
 
 def assess(
-    data: Flagged, find_indexes: FindIndexes | None, info: SweepInfo, settings: Settings, *, products: bool = True
+    data: Flagged, around: Surroundings, info: SweepInfo, settings: Settings, *, products: bool = True
 ) -> Flagged:
-    """`find_indexes` is None for a sweep that can have no indexes."""
-    if find_indexes is not None:
-        indexes = find_indexes(data.fields[power_field(data.fields) or ""], data.flags)
+    if around.targets_beside is not None:
+        data = Flagged(data.fields, with_targets(data.fields, data.flags, around.targets_beside))
+    if around.find_indexes is not None:
+        indexes = around.find_indexes(data.fields[power_field(data.fields) or ""], data.flags)
         data = Flagged(data.fields | indexes.fields(), indexes.flags)
     if products:
-        data = _with_products(data, AFTER_INDEXES, info, settings)
+        pointed = Flagged(data.fields | {ELEVATION: around.elevation_deg}, data.flags)
+        data = _with_products(pointed, AFTER_INDEXES, info, settings)
+        del data.fields[ELEVATION]
     return data
 
 

@@ -30,5 +30,5 @@ def test_a_volume_keeps_its_own_arrays_and_may_do_without_products():
     (whole,) = assess_volume([sweep], configured())
     (bare,) = assess_volume([sweep], configured({"quality.method": "paper"}), products=False)
     assert whole["ZDR"] is sweep["ZDR"]
-    assert whole.fields.keys() - bare.fields.keys() == {"KDP"}
+    assert whole.fields.keys() - bare.fields.keys() == {"KDP", "KDP_SD", "PIA", "DBZH_CORR", "ZDR_CORR"}
     np.testing.assert_allclose(bare["NBF_DZDR"], 0.2, atol=6e-4)
