@@ -14,18 +14,19 @@ def average_range(sums: Sums, cell: int) -> Sums:
     """
     if cell == 1:
         return sums
-    filtered = None if sums.filtered is None else _add_cells(sums.filtered, cell)
-    return Sums(_add_cells(sums.rows, cell), _join_flags(sums.flags, cell), filtered)
+    filtered = None if sums.filtered is None else add_cells(sums.filtered, cell)
+    return Sums(add_cells(sums.rows, cell, PEAK), _join_flags(sums.flags, cell), filtered)
 
 
 @kernel
-def _add_cells(rows: np.ndarray, cell: int) -> np.ndarray:
+def add_cells(rows: np.ndarray, cell: int, peak_row: int = -1) -> np.ndarray:
+    """The sum over each cell's gates or, in `peak_row`, the largest."""
     out = np.zeros((len(rows), rows.shape[1] // cell), np.float32)
     for row in range(len(rows)):
         for g in range(out.shape[1]):
             total = f32(0)
             for k in range(g * cell, (g + 1) * cell):
-                total = max(total, rows[row, k]) if row == PEAK else total + rows[row, k]
+                total = max(total, rows[row, k]) if row == peak_row else total + rows[row, k]
             out[row, g] = total
     return out
 
