@@ -5,6 +5,7 @@ from pipeline.theory.design import Problem, at_range, recommend
 from pipeline.theory.echo import (
     backscatter_per_m,
     expected_width_m_s,
+    gas_loss_db,
     pulse_volume_m3,
     radar_constant_db,
     spectrum_dbz,
@@ -49,6 +50,7 @@ __all__ = [
     "expected_width_m_s",
     "exponential_weights",
     "fluctuation_bias_db",
+    "gas_loss_db",
     "gradient_bias_db",
     "independent_samples",
     "law_mean",

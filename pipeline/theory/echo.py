@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pipeline.model.radar import LIGHT_SPEED_M_S
+from pipeline.model.radar import LIGHT_SPEED_M_S, typical_gas_db_per_km
 from pipeline.theory.samples import Values
 
 K2_WATER = 0.93  # the dielectric factor |K|²
@@ -108,3 +108,16 @@ def expected_width_m_s(
     rotation = (math.radians(rate_deg_s) * wavelength_m / (_ROTATION_DIVISOR * two_way)) ** 2
     fall = math.sin(tilt) ** 2  # fall speeds spread by 1 m/s
     return np.sqrt(shear + along + broadening + rotation + fall + turbulence_m2_s2)
+
+
+def gas_loss_db(*, range_m: Values, elevation_deg: Values, wavelength_m: float | None) -> Values:
+    """Two-way loss to oxygen and vapour in a standard atmosphere, in dB; 0 outside S, C and X band.
+
+    (0.4 + 3.45 exp(−θ/1.8)) (1 − exp(−r/(27.8 + 154 exp(−θ/2.2)))), with θ in degrees and r in km: the fit of Doviak
+    and Zrnić (1993) at 10 cm, meant for θ < 10° and r < 200 km. It is 1.2 times that at 5 cm and 1.5 times at 3.3 cm.
+    """
+    if wavelength_m is None or not typical_gas_db_per_km(wavelength_m):
+        return np.zeros_like(range_m)
+    above_deg = np.maximum(90 - abs(elevation_deg - 90), 0)  # over the horizon; a lower beam loses no more
+    whole_db = (0.4 + 3.45 * np.exp(-above_deg / 1.8)) * np.interp(wavelength_m, (0.033, 0.05, 0.1), (1.5, 1.2, 1))
+    return -whole_db * np.expm1(-np.maximum(range_m, 0) / 1000 / (27.8 + 154 * np.exp(-above_deg / 2.2)))

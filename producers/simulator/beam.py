@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.model.radar import Gates, Radar, typical_gas_db_per_km
+from pipeline.model.radar import Gates, Radar
 from pipeline.theory.beam import SIGMA_PER_WIDTH, Smear
+from pipeline.theory.echo import gas_loss_db
 from producers.simulator.scenes import Medium, Scene
 
 STEPS_PER_BEAM = 4  # sub-beams per 3 dB width
@@ -45,8 +46,9 @@ class Beam:
         self._step_deg = radar.beam_width_deg / STEPS_PER_BEAM
         self._range_m = gates.range_m.astype(np.float32)
         range_km = np.maximum(gates.range_m, 1) / 1000
-        loss_db = 20 * np.log10(range_km) + typical_gas_db_per_km(radar.wavelength_m) * range_km
+        loss_db = 20 * np.log10(range_km)
         self._power_per_z = 10 ** ((radar.noise_h_dbm - radar.base_dbz_1km - loss_db) / 10)
+        self._wavelength_m = radar.wavelength_m
         self._slices: dict[tuple[bool, float, int], np.ndarray] = {}
 
     def step_deg(self, rhi: bool, fixed_deg: float) -> float:
@@ -63,7 +65,9 @@ class Beam:
         z_h, z_v, real, imag, first, second, _, _ = np.tensordot(_WEIGHTS, list(self._slices.values()), 1)
         velocity_m_s = first / z_h
         width_m_s = np.sqrt(np.maximum(second / z_h - velocity_m_s**2, 0))  # shear across the beam widens it
-        scale = self._power_per_z
+        elevation_deg = index * step_deg if rhi else fixed_deg
+        gas_db = gas_loss_db(range_m=self._range_m, elevation_deg=elevation_deg, wavelength_m=self._wavelength_m)
+        scale = self._power_per_z * np.exp(-_NEPER_PER_DB * gas_db)
         return Echo(z_h * scale, z_v * scale, (real + 1j * imag) * scale, velocity_m_s, width_m_s)
 
     def truth(
