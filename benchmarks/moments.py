@@ -16,7 +16,7 @@ from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.load import load_settings
 
-STEPS_OFF = ("clutter.filter=off", "noise.source=calibration", "interference.filter=off")
+STEPS_OFF = ("clutter.filter=off", "noise.source=calibration", "interference.filter=off", "moments.estimator=classic")
 SAMPLES = 64 * 2000 * 256  # 524 MB, far more than the cache holds
 
 
@@ -48,8 +48,8 @@ def stages() -> None:
         "NumPy, pulses to moments": lambda: drain(numpy_moments(block.iq, 1e-8) for block in blocks),
         "kernel, lag sums": partial(_kernel, blocks),
         "pulses to moments, no error bars": partial(integrate, blocks, *STEPS_OFF, "uncertainty.enabled=false"),
-        "pulses to moments": partial(integrate, blocks, *STEPS_OFF),
-        "  with all cleaning steps": partial(integrate, blocks),
+        "pulses to moments, classic, no cleaning": partial(integrate, blocks, *STEPS_OFF),
+        "  at default settings": partial(integrate, blocks),
         "  and hills and interference to clean": partial(integrate, hilly),
         "  and the filter at every gate": partial(integrate, hilly, "clutter.filter=always"),
         "quality stage, first and final": lambda: drain(chain(rays, QualityStage(load_settings()))),

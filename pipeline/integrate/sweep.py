@@ -10,7 +10,7 @@ from pipeline.averaging.range_mean import average_range
 from pipeline.averaging.window import Window
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.cleaner import Cleaner
-from pipeline.model.dwell import Dwell
+from pipeline.model.dwell import ELEVATION, Dwell
 from pipeline.model.moments import MOMENTS, Moments
 from pipeline.model.rays import HOPPING_BEAM, Ray, Revision, SweepInfo
 from pipeline.model.sums import Sums
@@ -42,7 +42,7 @@ class SweepProcessor:
         self._window = Window(settings)
         self._cleaner = cleaner
         self._integrator = Integrator(self._cells.count)
-        self._estimator = Estimator(radar, self._cells, settings)
+        self._estimator = Estimator(radar, self._cells, settings, first.angles_deg[ELEVATION])
         self._names = tuple(name for name in available(radar, settings) if name not in self._scheme.lacks)
         self._law: LawCorrection | None = None
         if exponent(settings.integrator.receiver) != 1 and (noise := self._estimator.calibrated_noise.h):
@@ -54,7 +54,9 @@ class SweepProcessor:
         computed = MOMENTS + (ERROR_BARS if self._errors else ()) + (TOTALS if self._has_totals else ())
         self._wanted_rows = None if computed == self._names else [computed.index(name) for name in self._names]
 
-        used = settings.flat(*_SETTINGS_USED) | {"calibration.gas_db_per_km": self._estimator.gas_db_per_km}
+        used = settings.flat(*_SETTINGS_USED)
+        if settings.calibration.gas_db_per_km is not None:
+            used["calibration.gas_db_per_km"] = settings.calibration.gas_db_per_km
         if first.rests and not first.rate_deg_s:
             used[HOPPING_BEAM] = True
         period_deg = self._scheme.phidp_period_deg
@@ -85,9 +87,9 @@ class SweepProcessor:
         return of_scan or of_scheme
 
     def _follow_changes(self, dwell: Dwell) -> Dwell:
-        """Within a sweep the calibration may change, the scheme may show late, and pulses may differ in length."""
-        if dwell.radar is not self._estimator.radar or dwell.phased != self._is_phased:
-            self._estimator = Estimator(dwell.radar, self._cells, self._settings)
+        """Within a sweep calibration and elevation may change, the scheme may show late, and pulse lengths differ."""
+        if not self._estimator.suits(dwell) or dwell.phased != self._is_phased:
+            self._estimator = Estimator(dwell.radar, self._cells, self._settings, dwell.angles_deg[ELEVATION])
             self._scheme = scheme_for(dwell, self._cell, self._scheme)
             self._is_phased = dwell.phased
         if dwell.ragged or dwell.gates.count != self._gates.count:

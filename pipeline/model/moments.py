@@ -7,6 +7,9 @@ import numpy as np
 MOMENTS = ("DBZH", "VRADH", "WRADH", "ZDR", "PHIDP", "RHOHV", "SNRH", "SQIH")
 DBZH, VRADH, WRADH, ZDR, PHIDP, RHOHV, SNRH, SQIH = range(len(MOMENTS))  # rows of `Moments.values`, for kernels
 H, V = range(2)  # rows of `Moments.snr`
+# Rows of `Moments.other_lags`: |R1| and |R3| over the power, or 0; 1 where they gave WRADH; 1 where lag one gave RHOHV.
+NEAR_LAG, FAR_LAG, IS_NARROW, BY_LAG_ONE = range(4)
+OTHER_LAG_ROWS = 4
 
 
 @dataclass(slots=True)
@@ -18,6 +21,7 @@ class Moments:
     flags: np.ndarray
     nyquist_m_s: float
     lag_s: float  # the interval of the lag products behind WRADH and SQIH
+    other_lags: np.ndarray | None = None  # None if all came from lags 0 and 1
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[MOMENTS.index(name)]

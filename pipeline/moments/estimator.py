@@ -11,9 +11,10 @@ import numpy as np
 
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.vector import NAN, ONE, PI, ZERO, decibels, f32, log, phase_deg, wrap
+from pipeline.model.dwell import ELEVATION, Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.moments import DBZH, MOMENTS, PHIDP, RHOHV, SNRH, SQIH, VRADH, WRADH, ZDR, H, Moments, V
-from pipeline.model.radar import Gates, Radar, typical_gas_db_per_km
+from pipeline.model.radar import Gates, Radar
 from pipeline.model.sums import (
     CROSS_IM,
     CROSS_RE,
@@ -27,7 +28,11 @@ from pipeline.model.sums import (
     Noise,
     Sums,
 )
+from pipeline.moments.noise_free import OtherLags, improve
 from pipeline.settings.schema import Settings
+from pipeline.theory.echo import gas_loss_db
+
+GAS_STEP_DEG = 0.1  # of elevation; it changes the gas loss by 0.1 dB at most
 
 _LOW_SNR, _SATURATED = int(Flag.LOW_SNR), int(Flag.SATURATED)
 
@@ -47,18 +52,22 @@ def power(level_dbm: float | None, unknown: float = 0.0) -> float:
 
 
 class Estimator:
-    """For one radar's calibration and one set of range cells."""
+    """For one radar's calibration, one set of range cells and one elevation."""
 
-    def __init__(self, radar: Radar, cells: Gates, settings: Settings) -> None:
+    def __init__(self, radar: Radar, cells: Gates, settings: Settings, elevation_deg: float = 0.0) -> None:
         self.radar = radar
         self.is_classic = settings.moments.estimator == "classic"
         self.calibrated_noise = Noise(power(radar.noise_h_dbm), power(radar.noise_v_dbm))
-        stated_db_per_km = settings.calibration.gas_db_per_km
-        self.gas_db_per_km = typical_gas_db_per_km(radar.wavelength_m) if stated_db_per_km is None else stated_db_per_km
+        gas_db_per_km = settings.calibration.gas_db_per_km
         range_km = np.where(cells.range_m > 0, cells.range_m / 1000, np.nan)
+        if gas_db_per_km is None:
+            gas_db = gas_loss_db(range_m=cells.range_m, elevation_deg=elevation_deg, wavelength_m=radar.wavelength_m)
+        else:
+            gas_db = gas_db_per_km * range_km
+        self._elevation_deg = elevation_deg if gas_db_per_km is None else None
         constant_db = (radar.base_dbz_1km or 0) - (radar.noise_h_dbm or 0) + (radar.dbz_offset_db or 0)
         # dBZ = 10 log S + this
-        self.range_db = (constant_db + 20 * np.log10(range_km) + self.gas_db_per_km * range_km).astype(np.float32)
+        self.range_db = (constant_db + 20 * np.log10(range_km) + gas_db).astype(np.float32)
         calibration = _Calibration(
             zdr_offset_db=radar.zdr_offset_db or 0,
             phidp_offset_deg=radar.phidp_offset_deg or 0,
@@ -71,14 +80,23 @@ class Estimator:
         # As a record, whose members have names too, and which reaches a kernel faster than a tuple.
         self._calibration = np.array([calibration], [(name, "f4") for name in _Calibration._fields])
 
-    def moments(self, sums: Sums, noise: Noise, lag_s: float) -> Moments:
-        """`lag_s` is the interval between the pulses of the lag products."""
+    def suits(self, dwell: Dwell) -> bool:
+        """Whether the dwell has this calibration and, near enough, this gas loss."""
+        return dwell.radar is self.radar and (
+            self._elevation_deg is None or abs(dwell.angles_deg[ELEVATION] - self._elevation_deg) < GAS_STEP_DEG
+        )
+
+    def moments(self, sums: Sums, noise: Noise, lag_s: float, other: OtherLags | None = None) -> Moments:
+        """`lag_s` is the interval between the pulses of the lag products. `other` lags serve where they do better."""
         cells = len(sums.flags)
         nyquist_m_s = (self.radar.wavelength_m or math.nan) / (4 * lag_s)
         values, snr = np.empty((len(MOMENTS), cells), np.float32), np.empty((2, cells), np.float32)
         flags = sums.flags.copy()
         _estimate(sums.rows, noise.h, noise.v, nyquist_m_s, self.range_db, self._calibration, values, snr, flags)
-        return Moments(values, snr, flags, nyquist_m_s, lag_s)
+        used = None
+        if other and nyquist_m_s > 0:
+            used = improve(other, sums, nyquist_m_s, float(self.radar.zdr_offset_db or 0), values)
+        return Moments(values, snr, flags, nyquist_m_s, lag_s, used)
 
 
 @kernel

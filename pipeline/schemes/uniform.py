@@ -6,6 +6,7 @@ from pipeline.model.moments import Moments
 from pipeline.model.rays import Revision
 from pipeline.model.sums import Sums
 from pipeline.moments.estimator import Estimator
+from pipeline.moments.noise_free import OtherLagIntegrator
 
 
 class Uniform:
@@ -13,7 +14,7 @@ class Uniform:
     lacks: tuple[str, ...] = ()
 
     def __init__(self, first: Dwell, cell: int) -> None:
-        """It has nothing to remember."""
+        self._other_lags = OtherLagIntegrator(cell)
 
     @staticmethod
     def suits(dwell: Dwell) -> bool:
@@ -23,7 +24,12 @@ class Uniform:
         return dwell
 
     def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
-        return estimator.moments(sums, cleaned.noise, cleaned.series.prt_s)
+        series, noise, other = cleaned.series, cleaned.noise, None
+        if not estimator.is_classic:
+            changed = [patch.gates for patch in cleaned.patches]
+            doubt_noise = not cleaned.noise_is_measured
+            other = self._other_lags.add(series, cleaned.weights, sums, noise, changed, doubt_noise=doubt_noise)
+        return estimator.moments(sums, noise, series.prt_s, other)
 
     def revision(self) -> Revision | None:
         return None

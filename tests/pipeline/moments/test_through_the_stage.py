@@ -127,3 +127,13 @@ def test_only_fields_that_can_be_known_are_given(radar, names):
     (ray,) = rays_of([block(azimuth=turning(0, 1), radar=radar)])
     assert {name for name in ray.names if not name.endswith("_SD")} == names
     assert np.isfinite(ray.values).all()
+
+
+def test_the_gas_loss_follows_the_elevation_within_an_rhi():
+    elevation_deg = np.linspace(0, 10, 640, endpoint=False)
+    pulses = block(np.ones((640, 2, 400)), elevation=elevation_deg)
+    rays, without = (rays_of([pulses], RECTANGULAR, {"calibration.gas_db_per_km": gas}) for gas in (None, 0))
+    for ray, other in zip(rays, without, strict=True):
+        at = {"range_m": ray.sweep.gates.range_m, "elevation_deg": ray.elevation_deg}
+        expected = theory.gas_loss_db(**at, wavelength_m=ray.sweep.radar.wavelength_m)
+        np.testing.assert_allclose(ray["DBZH"] - other["DBZH"], expected, atol=0.06)
