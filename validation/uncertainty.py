@@ -11,10 +11,9 @@ from validation.rig import PRT_S, RECTANGULAR, moments, pulses_of, rain, seen_ov
 
 TIMING: dict[str, Any] = {"prt_s": PRT_S, "wavelength_m": 0.1}
 _AUTO_WEIGHTS = theory.exponential_weights(theory.beta_for_beam(beam_width_deg=1, rate_deg_s=1000 / 64, prt_s=PRT_S))
+_FIELDS = ("DBZH", "ZDR", "PHIDP", "VRADH", "WRADH", "RHOHV")
 _CASES = [
-    ("square", "DBZH"),
-    ("square", "ZDR"),
-    ("square", "PHIDP"),
+    *itertools.product(("square",), _FIELDS),
     *itertools.product(("linear", "log"), ("DBZH", "ZDR")),
 ]
 
@@ -23,13 +22,13 @@ def stated_against_seen(quick: bool) -> Table:
     table = Table(
         "Uncertainty: seen over stated",
         "The SD of uniform rain (ρhv 0.98, ZDR 1 dB) over the root mean square of its `_SD` field, for SNR 5, 10, 20 "
-        "and 40 dB, widths of 1, 2, 4 and 6 m/s and N_R of 1 and 4, wherever there are five independent samples. "
-        "Limits: 0.85 to 1.15.",
+        "and 40 dB, widths of 1, 2, 4, 6 and 8 m/s and N_R of 1 and 4, wherever there are five independent samples. "
+        "The square law has the default estimators. Limits: 0.85 to 1.15.",
         ("law", "field", "window", "cases", "lowest", "highest"),
     )
     found: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
     for seed, (snr_db, width) in enumerate(
-        itertools.product(*([(5, 40), (1, 2, 6)] if quick else [(5, 10, 20, 40), (1, 2, 4, 6)]))
+        itertools.product(*([(5, 40), (1, 2, 6)] if quick else [(5, 10, 20, 40), (1, 2, 4, 6, 8)]))
     ):
         block = pulses_of(rain(snr_db, width_m_s=width), pulses=64 * (10 if quick else 34), gates=800, seed=seed)
         for (window, weights), cell in itertools.product(
@@ -39,7 +38,8 @@ def stated_against_seen(quick: bool) -> Table:
                 count = theory.independent_samples(weights, width_m_s=width, law=law, range_gates=cell, **TIMING)
                 if count >= 5:
                     chosen = {"integrator.window": window, "integrator.range_gates": cell, "integrator.receiver": law}
-                    fields = moments(block, chosen, skip=2)
+                    estimator = {"moments.estimator": "auto" if law == "square" else "classic"}
+                    fields = moments(block, chosen, estimator, skip=2)
                     for name in (name for case_law, name in _CASES if case_law == law):
                         found.setdefault((law, name, window), []).append((count, seen_over_stated(fields, name)))
     for (law, name), window in itertools.product(_CASES, ("rectangular", "exponential")):
@@ -53,11 +53,11 @@ def stated_against_seen(quick: bool) -> Table:
             xscale="log", xlabel="Independent samples", ylabel="Seen over stated SD", ylim=(0.8, 1.2)
         )
         axes.axhspan(0.85, 1.15, color="0.93")
-        for name in ("DBZH", "ZDR", "PHIDP"):
+        for name in _FIELDS:
             axes.plot(
                 *np.array([p for key, points in found.items() if key[1] == name for p in points]).T, ".", label=name
             )
-        axes.legend(ncols=3)
+        axes.legend(ncols=6)
 
     table.figure = ("validation-uncertainty.png", draw)
     return table

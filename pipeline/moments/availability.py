@@ -16,7 +16,16 @@ _NEEDS: dict[str, tuple[str, ...]] = {
     "radar.wavelength_m": ("VRADH", "WRADH"),
 }
 # The moment without which another field cannot be had.
-_RESTS_ON = {"DBZH_SD": "DBZH", "ZDR_SD": "ZDR", "PHIDP_SD": "RHOHV", "DBTH": "DBZH", "CCORH": "DBZH"}
+_RESTS_ON = {
+    "DBZH_SD": "DBZH",
+    "ZDR_SD": "ZDR",
+    "PHIDP_SD": "RHOHV",
+    "VRADH_SD": "WRADH",
+    "WRADH_SD": "WRADH",
+    "RHOHV_SD": "RHOHV",
+    "DBTH": "DBZH",
+    "CCORH": "DBZH",
+}
 
 
 def lacking(radar: Radar, settings: Settings) -> dict[str, list[str]]:

@@ -29,8 +29,6 @@ FOLLOWING = 0.2  # of each step; averages about nine gates
 
 
 class Alternating(Uniform):
-    lacks: tuple[str, ...] = ("ZDR_SD", "PHIDP_SD")  # their formulas are for H and V at once
-
     def __init__(self, first: Dwell, cell: int) -> None:
         self.phidp_period_deg = 180.0 if first.radar.system_phidp_deg is None else 360.0
 
@@ -70,7 +68,7 @@ class Alternating(Uniform):
 
     def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
         radar = estimator.radar
-        paired = super().moments(sums, cleaned, estimator)
+        paired = estimator.moments(sums, cleaned.noise, cleaned.series.prt_s)
         doppler_deg = 180 * sums.lag_turns  # over one period, which is half of the pairs' own
         phidp_deg = paired["PHIDP"] - (-doppler_deg if radar.flip_phidp else doppler_deg)
         with np.errstate(all="ignore"):

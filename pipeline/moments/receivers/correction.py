@@ -54,7 +54,7 @@ class LawCorrection:
         self, moments: Moments, bars: ErrorBars, samples: np.ndarray, own: Sums, weights: Weights, noise: Noise
     ) -> tuple[Moments, ErrorBars]:
         """`moments` and `bars` are the square law's, and `own` the sums of these samples, gate by gate."""
-        gates = len(self._gate_power)
+        gates, bars = len(self._gate_power), bars.padded()
         self._gate_power = weights.decay * self._gate_power + own.power_h[:gates]
         self._gate_weight = weights.decay * self._gate_weight + own.weight[:gates]
         unfiltered = moments.flags & int(Flag.CLUTTER) == 0  # only square-law sums can be made good after the filter
