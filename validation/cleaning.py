@@ -34,8 +34,7 @@ def clutter_suppression(quick: bool) -> Table:
     table = Table(
         "Clutter: suppression, and rain at zero velocity",
         "`clutter.filter=auto`, clutter 0.3 m/s wide. Suppression is clutter power over all that is left, and must "
-        "reach 50 dB. Clutter-free rain at 0 m/s may lose 0.5 dB on average at a width of 2 m/s; narrower spectra "
-        "show the limit.",
+        "reach 50 dB. Clutter-free rain at 0 m/s may lose 0.5 dB on average.",
         ("case", *(f"{window}, dB" for window in WINDOWS), "flagged"),
     )
     for cnr_db in (55, 70):
@@ -46,7 +45,7 @@ def clutter_suppression(quick: bool) -> Table:
             *(within(cnr_db - db, 50, 200, 1) for db in left),
             f"{_share(results[1], Flag.CLUTTER):.1%}",
         )
-    for width in (2, 1, 0.5):
+    for width in (2, 1, 0.5, 0.25):
         block, losses = _pulses(quick, rain(30, velocity_m_s=0, width_m_s=width, rhohv=0.99)), []
         for window in WINDOWS:
             plain, filtered = (moments(block, change, {"integrator.window": window}) for change in ({}, FILTER))
@@ -54,7 +53,7 @@ def clutter_suppression(quick: bool) -> Table:
                 within(
                     mean_db(plain["Z"]) - mean_db(np.nan_to_num(filtered["Z"], nan=-99)),
                     -0.5,
-                    0.5 if width == 2 else 99,
+                    0.5,
                     2,
                 )
             )
