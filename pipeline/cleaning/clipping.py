@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.patches import Patch
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import ZERO, f32
+from pipeline.kernels.vector import ZERO, bits_of, f32, i32
 from pipeline.model.fields import Flag
 from pipeline.model.sums import PEAK, POWER_H, POWER_V, WEIGHT
 from pipeline.settings.schema import Settings
@@ -37,6 +37,7 @@ _ABSURD = 1e14
 
 _I_UP, _I_DOWN, _Q_UP, _Q_DOWN, _MAGNITUDE = range(5)
 _MEASURES = 5
+_NOWHERE = -1
 
 
 class ClippingDetector:
@@ -50,14 +51,11 @@ class ClippingDetector:
         return settings.interference.filter != "off"
 
     def __call__(self, cleaned: Cleaned) -> Cleaned:
-        if cleaned.series.radar.saturation_dbm is not None:
+        if cleaned.series.radar.saturation_dbm is not None or not _is_suspect(cleaned):
             return cleaned
         sums = cleaned.sums
-        strongest = int(sums.power_h.argmax())
-        if not _is_suspect(cleaned, strongest):
-            return cleaned
         peak = sums.rows[PEAK]
-        gates = np.flatnonzero(peak >= WEAKEST_PEAK * peak[strongest])
+        gates = np.flatnonzero(peak >= WEAKEST_PEAK * peak[sums.power_h.argmax()])
         samples = _received(cleaned, gates)
         clipped = np.zeros(len(gates), bool)
         for channel in range(samples.shape[1]):
@@ -69,18 +67,38 @@ class ClippingDetector:
         return replace(cleaned, sums=replace(sums, flags=flags))
 
 
-def _is_suspect(cleaned: Cleaned, gate: int) -> bool:
-    """The cheap look, at the gate's stronger channel."""
+def _is_suspect(cleaned: Cleaned) -> bool:
+    """The cheap look, at the stronger channel of the strongest gate."""
     series, rows = cleaned.series, cleaned.sums.rows
-    power_h, power_v = rows.item(POWER_H, gate), rows.item(POWER_V, gate)
-    if not rows.item(PEAK, gate) * rows.item(WEIGHT, gate) < MOST_CREST * max(power_h, power_v):
+    if not series.phased and len(series.pieces) == 1:
+        return _look_in_place(series.pieces[0], cleaned.weights.scale, rows)
+    gate, channel = _where_to_look(rows)
+    if gate == _NOWHERE:
         return False
-    channel = series.pieces[0].shape[1] - 1 if power_v > power_h else 0
-    if series.phased or len(series.pieces) > 1:
-        samples = _received(cleaned, np.array([gate]))
-        samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
-        return _has_flat_top(samples, np.ones(len(samples) + 1, np.float32), channel, 0)
-    return _has_flat_top(series.pieces[0], cleaned.weights.scale, channel, gate)
+    samples = _received(cleaned, np.array([gate]))
+    samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
+    return _has_flat_top(samples, np.ones(len(samples) + 1, np.float32), channel, 0)
+
+
+@kernel
+def _look_in_place(iq: np.ndarray, scale: np.ndarray, sums: np.ndarray) -> bool:
+    gate, channel = _where_to_look(sums)
+    return gate != _NOWHERE and _has_flat_top(iq, scale, channel, gate)
+
+
+@kernel
+def _where_to_look(sums: np.ndarray) -> tuple[int, int]:
+    """The gate and the channel. Powers are compared by their bits, which sort alike and let the search vectorise."""
+    power = sums[POWER_H]
+    most = i32(0)
+    for g in range(len(power)):
+        most = max(most, bits_of(power[g]))
+    gate = i32(0)
+    for g in range(len(power)):
+        gate = max(gate, i32(g) if bits_of(power[g]) == most else i32(0))
+    power_h, power_v = sums[POWER_H, gate], sums[POWER_V, gate]
+    has_low_crest = sums[PEAK, gate] * sums[WEIGHT, gate] < MOST_CREST * max(power_h, power_v)
+    return (gate if has_low_crest else _NOWHERE), (1 if power_v > power_h else 0)
 
 
 def _received(cleaned: Cleaned, gates: np.ndarray) -> np.ndarray:
@@ -107,6 +125,7 @@ def _measure(samples: np.ndarray, n: int, channel: int, k: int, measure: int) ->
 @kernel
 def _has_flat_top(iq: np.ndarray, scale: np.ndarray, channel: int, gate: int) -> bool:
     """Whether the gate has more samples at a largest value than just beneath it. `scale` is that of `Weights`."""
+    channel = min(channel, iq.shape[1] - 1)
     stride = max(1, len(iq) // LOOK_PULSES)
     samples = np.empty((len(iq) // stride, 1, 2), np.float32)
     for n in range(len(samples)):

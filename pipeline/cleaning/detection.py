@@ -88,18 +88,25 @@ def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.
 @kernel
 def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
     found = np.empty(sums.shape[1], np.bool_)
-    hints = np.zeros(len(found) + 2 * HINT_GATES, np.uint8)
-    own_hints = hints[HINT_GATES:]
     per_sample = f32(1 / (pulses * run))
     least = f32(noise * max(LEAST_STEADY_OF_NOISE, STEADY_OVER_CHANCE / run))
+    hints = np.zeros(len(found) + 2 * HINT_GATES, np.uint8)
+    own_hints = hints[HINT_GATES:]
+    count = 0
     for g in range(len(found)):
         steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
         is_minor = steady * sums[WEIGHT, g] < f32(LEAST_STEADY_SHARE) * sums[POWER_H, g]
         is_weak = steady <= least
         found[g] = not (is_minor | is_weak)  # `|` has no branch, so it vectorises; NaN is neither, and gets a look
+        is_hint = (steady > least) & (steady * sums[WEIGHT, g] > f32(LEAST_HINT_SHARE) * sums[POWER_H, g])
+        own_hints[g] = is_hint
+        count += is_hint
+    if count < FEWEST_HINTS:
+        return np.flatnonzero(found)
+
     for g in range(len(found)):
         steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
-        own_hints[g] = (steady > least) & _is_unexplained(sums, g, steady, f32(1 / run))
+        own_hints[g] &= _is_unexplained(sums, g, steady, f32(1 / run))
     for g in range(len(found)):
         near = np.uint8(0)
         for k in range(2 * HINT_GATES + 1):
@@ -120,8 +127,7 @@ def _is_unexplained(sums: np.ndarray, g: int, steady: float, per_run: float) -> 
     real, imag = sums[LAG_RE, g] * per_lag, sums[LAG_IM, g] * per_lag
     leak = (f32(HINT_OVER_LEAK) * (ONE - real * real - imag * imag) + f32(2) * per_run) * per_run
     from_rest = (ONE - real) * (ONE - real) + imag * imag
-    share = steady * per_power
-    return (share > f32(LEAST_HINT_SHARE)) & (share * from_rest > leak)
+    return steady * per_power * from_rest > leak
 
 
 @inline

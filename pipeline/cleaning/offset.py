@@ -19,7 +19,7 @@ FEWEST_GATES = 32  # two for each stretch
 FEWEST_PULSES = 4
 
 # The cheap look takes each of a few runs of gates from another pulse, so that steady echo counts only once.
-LOOK_EVERY = 4  # dwells, as an offset lasts; once found, it is estimated in each dwell until it is gone
+LOOK_EVERY = 8  # dwells, as an offset lasts; once found, it is estimated in each dwell until it is gone
 LOOK_RUNS = 8
 LOOK_GATES = 48  # in a run, at most
 LOOK_OVER_CHANCE = 8.0  # one clean channel in 3,000 passes; an offset 13 dB under the noise mostly does
