@@ -38,6 +38,7 @@ LEAST_WEIGHT = 0.5  # of a gate's whole window must stand behind these sums
 
 # Widths, as shares of the Nyquist velocity.
 NARROW = 0.13  # above this, lags 1 and 3 scatter more than lags 0 and 1
+CLEARLY_NARROW = 0.08  # lag 3 of a wide spectrum is seldom this strong by chance
 CLEARLY_WIDE = 0.2  # lag 3 is then noise, which can pass for any width
 WIDEST_FOR_LAG_ONE = 0.24  # lag one keeps three quarters of the signal
 CHOICE_GATES = 3  # each way. A choice by the gate's own estimate would bias that estimate
@@ -174,8 +175,9 @@ def _narrow_widths(
         fall = log(near[g] / far[g])
         width = nyquist / PI * np.sqrt(ZERO if fall < ZERO else f32(0.25) * fall)
         among_narrow = pooled[FAR_LAG, g] > _NARROW_RATIO * pooled[NEAR_LAG, g]
-        wide_by_power = np.isnan(widths[g]) | (widths[g] > f32(CLEARLY_WIDE) * nyquist) & (snr_db[g] > f32(FAIR_SNR_DB))
-        narrow = among_narrow & (width < f32(CLEARLY_WIDE) * nyquist) & ~wide_by_power
+        wide_by_power = (widths[g] > f32(CLEARLY_WIDE) * nyquist) & (snr_db[g] > f32(FAIR_SNR_DB))
+        widest = f32(CLEARLY_NARROW) if wide_by_power else f32(CLEARLY_WIDE)
+        narrow = among_narrow & (width < widest * nyquist) & ~np.isnan(widths[g])
         is_narrow[g] = ONE if narrow else ZERO
         widths[g] = width if narrow else widths[g]
 
