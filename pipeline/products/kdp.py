@@ -8,7 +8,7 @@ SD(ΦDP) √(3/(n (n² − 1)))/Δr. Gates that are finer than the pulse share t
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,9 +105,9 @@ def _fit_rays(
     dbz: np.ndarray,
     flags: np.ndarray,
     core_dbz: float,
-    choice_values: tuple[int, float, float, bool],
-    usual_values: tuple[int, int, float, float, float],
-    core_values: tuple[int, int, float, float, float],
+    choice_values: tuple[Any, ...],
+    usual_values: tuple[Any, ...],
+    core_values: tuple[Any, ...],
 ) -> tuple[np.ndarray, np.ndarray]:
     choice, usual, core = Choice(*choice_values), Window(*usual_values), Window(*core_values)
     rays, gates = phidp.shape
