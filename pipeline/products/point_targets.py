@@ -92,7 +92,7 @@ def _find(
     rays, gates = dbz.shape
     targets = np.zeros((rays, gates), np.bool_)
     count = 0
-    near, far = depth + 1, 2 * depth + 1
+    near, far = depth + 1, depth + 2
     if gates <= 2 * far:
         return targets, count
     padded = np.full(gates + 2 * far, -np.inf, np.float32)
