@@ -17,4 +17,4 @@ def scheme_for(dwell: Dwell, cell: int, present: Transmission | None = None) -> 
     if type(inner) is not kind:
         inner = kind(dwell, cell)
     assert inner is not None
-    return Magnetron(inner) if dwell.phased else inner  # any scheme can be sent by a magnetron
+    return Magnetron(inner, cell) if dwell.phased else inner  # any scheme can be sent by a magnetron

@@ -6,17 +6,20 @@ import numpy as np
 
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.model.dwell import Dwell
+from pipeline.model.fields import Flag
 from pipeline.model.moments import Moments
 from pipeline.model.rays import Revision
 from pipeline.model.sums import Sums
 from pipeline.moments.estimator import Estimator
 from pipeline.schemes.scheme import Transmission
+from pipeline.schemes.second_trip import SecondTrip
 
 
 class Magnetron:
-    """Coheres the samples, and leaves the rest to the scheme in which they were sent."""
+    """Coheres the samples, flags second trips, and leaves the rest to the scheme in which they were sent."""
 
-    def __init__(self, inner: Transmission) -> None:
+    def __init__(self, inner: Transmission, cell: int = 1) -> None:
+        self._second_trip = SecondTrip(cell)
         self.inner = inner
         self.phidp_period_deg = inner.phidp_period_deg
         self.lacks = inner.lacks
@@ -25,18 +28,25 @@ class Magnetron:
         return self.inner.prepare(cohered(dwell))
 
     def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
-        return self.inner.moments(sums, cleaned, estimator)
+        moments = self.inner.moments(sums, cleaned, estimator)
+        spoilt = self._second_trip.spoilt(sums, cleaned)
+        return replace(moments, flags=np.where(spoilt, moments.flags | np.uint16(Flag.LOW_SQI), moments.flags))
 
     def revision(self) -> Revision | None:
         return self.inner.revision()
 
 
 def cohered(dwell: Dwell) -> Dwell:
-    """Each pulse times exp(−jψ), for its transmit phase ψ."""
+    """Each pulse times exp(−jψ), for its transmit phase ψ.
+
+    `phase_deg` becomes the phase that this leaves on a second trip, or NaN where the pulse before is unknown.
+    """
     samples = dwell.samples()
     phasors = np.exp(-1j * np.radians(dwell.pulses["phase_deg"])).astype(np.complex64)
     samples.view(np.complex64)[:] *= phasors[:, None, None]
     samples.flags.writeable = False
     pulses = dwell.pulses.copy()
     pulses["scale"] = 1
+    left_deg = -np.diff(pulses["phase_deg"], prepend=np.nan)
+    pulses["phase_deg"] = np.where(pulses["step"] > 1, np.nan, left_deg)
     return replace(dwell, pulses=pulses, pieces=[samples])
