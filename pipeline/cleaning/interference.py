@@ -1,7 +1,7 @@
 """Pulsed interference: single samples that stand far above their gate's usual power, and above a neighbour in time.
 
 The usual power is the geometric mean, which a few hits hardly move. Weather with a narrow spectrum can peak as high,
-but not as suddenly.
+but not as suddenly. `packets.py` finds hits that are weaker but cover many gates.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,11 @@ import numpy as np
 
 from pipeline.averaging.lag_sums import sums_of
 from pipeline.cleaning.cleaned import Cleaned
+from pipeline.cleaning.packets import NEIGHBOUR_PULSES, PacketFinder, segment_of
 from pipeline.cleaning.patches import Patch
+from pipeline.cleaning.power_bits import floor_power, power_bits, pulse_of
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import NAN, bits_of, f32, from_bits, i32
+from pipeline.kernels.vector import NAN, f32, from_bits, i32, u64
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.sums import Sums
@@ -20,11 +22,11 @@ from pipeline.settings.schema import Settings
 
 OVER_USUAL = 30.0  # 17 times the mean of a fluctuating echo, which one sample in a million reaches
 OVER_NEIGHBOUR = 8.0  # 9 dB: an echo with a narrow spectrum does not rise so fast
-NEIGHBOUR_PULSES = 2  # each way, as hits come in bursts
 FEWEST_PULSES = 8  # with fewer, a hit moves the geometric mean too far
-FLOOR_OF_NOISE = 0.5  # weaker samples count as this much noise, or blanked ones would drag the mean down
-_LEAST_POWER = 1e-30  # the floor where the noise is unknown
 _SHIFT = 18  # the top bits of a float are its logarithm, near enough
+_TOGETHER = 4  # pulses in one pass over the gates
+_TILE = 2048  # gates whose totals are kept at once
+_PEAKS = _TILE + 16  # where the peaks lie after the logarithms, so as not to compete for the same cache sets
 
 
 class _Survey(NamedTuple):
@@ -42,10 +44,12 @@ class InterferenceFilter:
     """Leaves out pulse n of a gate, and flags the gate, where P = |h|² + |v|² passes both tests:
 
     P[n] > OVER_USUAL × exp(mean ln P), and P[n] > OVER_NEIGHBOUR × the least P within NEIGHBOUR_PULSES of n.
+
+    It does the same where a packet lies.
     """
 
     def __init__(self, settings: Settings) -> None:
-        """It has nothing to set."""
+        self._packets = PacketFinder()
 
     @staticmethod
     def is_wanted(settings: Settings) -> bool:
@@ -53,27 +57,35 @@ class InterferenceFilter:
 
     def __call__(self, cleaned: Cleaned) -> Cleaned:
         weights = cleaned.weights
-        hits = find_interference(cleaned.series, weights.scale, cleaned.noise.h)
+        if len(cleaned.series.pulses) < FEWEST_PULSES:
+            return cleaned
+        packets = self._packets.find(cleaned.series, weights.scale[1:], cleaned.noise.h)
+        hits = find_interference(cleaned.series, weights.scale, cleaned.noise.h, packets)
         if hits is None:
             return cleaned
         rows = sums_of(hits.samples, weights.pulse, weights.pair).rows
         return cleaned.patched(hits, Sums(rows, np.full(len(hits.gates), Flag.INTERFERENCE, np.uint16)))
 
 
-def find_interference(dwell: Dwell, scale: np.ndarray, noise: float) -> Patch | None:
-    """The gates that were hit, with those samples left out."""
-    if len(dwell.pulses) < FEWEST_PULSES:
-        return None
+def find_interference(dwell: Dwell, scale: np.ndarray, noise: float, packets: np.ndarray | None) -> Patch | None:
+    """The gates that were hit, with those samples left out. `packets` marks (pulse, segment)."""
     survey = _Survey.empty(dwell.gates.count)
-    at = 0
-    for piece in dwell.pieces:
+    at = len(dwell.pulses)
+    for piece in reversed(dwell.pieces):  # the last pulses are still in the cache
+        at -= len(piece)
         _survey(piece, scale[at + 1 :], noise, survey.log_sum, survey.peak)
-        at += len(piece)
-    suspects = _suspects(survey.log_sum, survey.peak, at)
+    suspects = _suspects(survey.log_sum, survey.peak, len(dwell.pulses))
+    if packets is not None:
+        gates = np.arange(dwell.gates.count)
+        suspects = np.union1d(suspects, gates[packets.any(axis=0)[segment_of(gates, packets.shape[1])]])
     if not len(suspects):
         return None
     patch = Patch.of(dwell, scale, suspects)
     hit = leave_out_hits(patch.samples, noise)
+    if packets is not None:
+        in_packet = packets[:, segment_of(suspects, packets.shape[1])]
+        np.copyto(patch.samples, NAN, where=in_packet.repeat(2, axis=1)[:, None])
+        hit |= in_packet.any(axis=0)
     return patch.only(hit) if hit.any() else None
 
 
@@ -99,27 +111,45 @@ def _threshold(log_sum: int, pulses: int) -> float:
     return f32(OVER_USUAL) * from_bits(i32(f32(log_sum) * f32((1 << _SHIFT) / pulses)))
 
 
+@inline
+def _top(bits: int) -> int:
+    return i32(bits >> i32(_SHIFT))
+
+
 @kernel
 def _survey(iq: np.ndarray, scale: np.ndarray, noise: float, logs: np.ndarray, peak: np.ndarray) -> None:
-    """Add up the logarithms of H plus V power, and find its peak. Blanked samples count as weak noise."""
-    gates = len(logs)
-    floor = f32(max(FLOOR_OF_NOISE * noise, _LEAST_POWER))
-    # Local copies cannot overlap the samples, which lets the loop vectorise.
-    own_logs = logs.copy()
-    own_peak = peak.copy()
-    for n in range(len(iq)):
-        h, v = iq[n, 0], iq[n, iq.shape[1] - 1]
-        scale_squared = scale[n] * scale[n]
-        for g in range(gates):
-            h_i, h_q = f32(h[2 * g]), f32(h[2 * g + 1])
-            v_i, v_q = f32(v[2 * g]), f32(v[2 * g + 1])
-            power = (h_i * h_i + h_q * h_q + v_i * v_i + v_q * v_q) * scale_squared
-            power = power if power > floor else floor
-            own_logs[g] = i32(own_logs[g] + i32(bits_of(power) >> i32(_SHIFT)))
-            own_peak[g] = power if power > own_peak[g] else own_peak[g]
-    for g in range(gates):
-        logs[g] = own_logs[g]
-        peak[g] = own_peak[g]
+    """Add up the logarithms of H plus V power, and find its peak, from the last pulse to the first.
+
+    The sums are of integers, so neither that order nor the cut into pieces can change them. As in `lag_sums.py`, the
+    totals are one local array and indexes are unsigned, which lets the loops vectorise.
+    """
+    floor = floor_power(noise)
+    odd = len(iq) % _TOGETHER
+    own = np.empty(_PEAKS + _TILE, np.int32)
+    for start in range(0, len(logs), _TILE):
+        gates = min(_TILE, len(logs) - start)
+        for k in range(gates):
+            own[k] = own[_PEAKS + k] = 0
+        for n in range(len(iq) - _TOGETHER, -1, -_TOGETHER):
+            a, b = pulse_of(iq, scale, n), pulse_of(iq, scale, n + 1)
+            c, d = pulse_of(iq, scale, n + 2), pulse_of(iq, scale, n + 3)
+            for k in range(gates):
+                g, gate = u64(k), u64(start) + u64(k)
+                bits_a, bits_b = power_bits(a, gate, floor), power_bits(b, gate, floor)
+                bits_c, bits_d = power_bits(c, gate, floor), power_bits(d, gate, floor)
+                own[g] = i32(own[g] + _top(bits_a) + _top(bits_b) + _top(bits_c) + _top(bits_d))
+                own[u64(_PEAKS) + g] = max(own[u64(_PEAKS) + g], bits_a, bits_b, bits_c, bits_d)
+        for n in range(odd):
+            a = pulse_of(iq, scale, n)
+            for k in range(gates):
+                g = u64(k)
+                bits_a = power_bits(a, u64(start) + g, floor)
+                own[g] = i32(own[g] + _top(bits_a))
+                own[u64(_PEAKS) + g] = max(own[u64(_PEAKS) + g], bits_a)
+        tile_logs, tile_peak = logs[start:], peak[start:]
+        for k in range(gates):
+            tile_logs[k] += own[k]
+            tile_peak[k] = max(tile_peak[k], from_bits(own[_PEAKS + k]))
 
 
 @kernel
