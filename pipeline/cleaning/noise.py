@@ -1,16 +1,22 @@
 """The noise of each ray and channel, from its echo-free gates.
 
 After Ivić et al. (2013): keep the stretches of range whose power is as flat as noise, then trim what lies too high.
-Stretches must also be incoherent, from pulse to pulse and between H and V, which even rain is not.
+Stretches must also be incoherent, from pulse to pulse and between H and V, which even rain is not. `quiet_gates.py`
+serves where that finds too little, and `spokes.py` tells noise from outside from the receiver's own.
 """
 
+import logging
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.cleaning.cleaned import Cleaned
-from pipeline.kernels.jit import kernel, reduction
-from pipeline.kernels.vector import f32
+from pipeline.cleaning.quiet_gates import Estimate, from_quiet_gates
+from pipeline.cleaning.spokes import LEAST_EXCESS, SPOKE_RISE, SpokeFlags, floor_of, rise
+from pipeline.kernels.jit import inline, kernel, reduction
+from pipeline.kernels.vector import f32, u64
 from pipeline.model.dwell import Dwell
 from pipeline.model.sums import (
     CROSS_IM,
@@ -25,6 +31,8 @@ from pipeline.model.sums import (
     Weights,
 )
 from pipeline.settings.schema import Settings
+
+log = logging.getLogger(__name__)
 
 STRETCH_GATES = 16  # enough to judge flatness, and short enough to fit between echoes
 FEWEST_STRETCHES = 3  # for a median that one echo cannot move
@@ -45,16 +53,11 @@ MOST_PLAUSIBLE = 10**1.5
 RECENT_S = 120.0  # how long earlier rays may stand in: a few sweeps
 OLD_SHARE, NEW_SHARE = 0.7, 0.3  # of the running mean, which so spans about six rays
 CHANCE_SIGMAS = 4  # a ray that is further from the running mean has a noise of its own
+LEAST_RISE = 1.15  # a ray with a noise of its own that is 0.6 dB higher may be a spoke's flank, and is not remembered
+LONGEST_SPOKE_RAYS = 20  # unpolarised noise that lasts longer is the receiver's
+WARN_AFTER_S = 30.0  # with neither an estimate nor a recent one: about a sweep
 _MOST_BLANKED = 0.02  # this share of zero samples would lower the estimate by 0.1 dB
 _PROBES = 8  # at most so many gates are searched for zeros, as blanking takes whole pulses
-
-
-class _Estimate(NamedTuple):
-    """From one dwell."""
-
-    noise: Noise
-    probes: np.ndarray  # a few of the gates used
-    relative_error: float  # one standard error
 
 
 class _Recent(NamedTuple):
@@ -65,12 +68,16 @@ class _Recent(NamedTuple):
 class NoiseEstimator:
     """N = Σ w |x|² / Σ w over the echo-free gates of each channel, after Ivić et al. (2013).
 
-    Falls back to recent rays, and then to the calibration.
+    Falls back to recent rays, and then to the calibration. A spoke is flagged, and is not taken for noise.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._cautious = settings.noise.source == "auto"
         self._recent: _Recent | None = None
+        self._calibrated: Noise | None = None
+        self._raised_rays = 0  # in a row, whose noise stood over the recent rays'
+        self._unmeasured_since_ns: int | None = None
+        self._spoke_flags = SpokeFlags()
 
     @staticmethod
     def is_wanted(settings: Settings) -> bool:
@@ -79,36 +86,86 @@ class NoiseEstimator:
     def __call__(self, cleaned: Cleaned) -> Cleaned:
         if self._cautious and not cleaned.noise.h:  # there is no calibration to hold an estimate against
             return cleaned
-        noise = self._noise(cleaned)
-        return Cleaned(cleaned.series, cleaned.weights, cleaned.sums, noise, cleaned.patches, self._recent is not None)
+        self._forget_stale(cleaned)
+        noise, spoke = self._noise_and_spoke(cleaned)
+        self._watch(cleaned.series.first_ns)
+        return self._spoke_flags(replace(cleaned, noise=noise, noise_is_measured=self._recent is not None), spoke)
 
-    def _noise(self, cleaned: Cleaned) -> Noise:
-        dwell = cleaned.series
-        calibrated = cleaned.noise
-        dual = dwell.pieces[0].shape[1] == 2
-        if self._recent and abs(dwell.first_ns - self._recent.time_ns) > RECENT_S * 1e9:
+    def _forget_stale(self, cleaned: Cleaned) -> None:
+        """Earlier rays say nothing after a long time, or once the calibration has changed, as with the pulse width."""
+        if self._recent and abs(cleaned.series.first_ns - self._recent.time_ns) > RECENT_S * 1e9:
             self._recent = None
+        if cleaned.noise != self._calibrated:
+            now, before = cleaned.noise, self._calibrated or cleaned.noise
+            if max(rise(now, before, True), rise(before, now, True)) > LEAST_RISE:
+                self._recent = None
+                self._spoke_flags = SpokeFlags()
+            self._calibrated = now
 
-        estimate = _estimate(cleaned.sums.rows, cleaned.weights.pulse, dual)
-        if (
-            estimate is None
-            or not self._is_plausible(estimate.noise, calibrated, dual)
-            or _is_blanked(dwell, cleaned.weights, estimate.probes)
-        ):
-            return self._recent.noise if self._recent else calibrated
+    def _noise_and_spoke(self, cleaned: Cleaned) -> tuple[Noise, Noise | None]:
+        """The noise to subtract, and the level of the spoke if there is one."""
+        calibrated = cleaned.noise
+        dual = cleaned.series.pieces[0].shape[1] == 2
+        estimate = self._checked(_estimate(cleaned.sums.rows, cleaned.weights.pulse, dual), cleaned, dual)
+        floor = None if estimate else floor_of(cleaned.sums.rows)
+        if floor and floor.is_noise:
+            estimate = self._checked(from_quiet_gates(cleaned, dual), cleaned, dual)
+        if estimate:
+            return self._take(estimate, cleaned.series.first_ns, dual)
 
+        if floor and self._recent and rise(self._recent.noise, floor.level, dual) > SPOKE_RISE:
+            self._recent = None  # noise cannot exceed the weakest gates, so that was a spoke
+        noise = self._recent.noise if self._recent else calibrated
+        least_rise = 1 + LEAST_EXCESS if self._recent else SPOKE_RISE  # the calibration is less sure
+        is_spoke = floor and floor.is_noise and rise(floor.level, noise, dual) > least_rise
+        return noise, (floor.level if floor and is_spoke else None)
+
+    def _checked(self, estimate: Estimate | None, cleaned: Cleaned, dual: bool) -> Estimate | None:
+        if estimate is None or not self._is_plausible(estimate.noise, cleaned.noise, dual):
+            return None
+        return None if _is_blanked(cleaned.series, cleaned.weights, estimate.probes) else estimate
+
+    def _take(self, estimate: Estimate, time_ns: int, dual: bool) -> tuple[Noise, Noise | None]:
+        """Hold an estimate against the recent ones. Returns as `_noise_and_spoke` does."""
         new = estimate.noise
         old = self._recent.noise if self._recent else new
-        mean = Noise(OLD_SHARE * old.h + NEW_SHARE * new.h, OLD_SHARE * old.v + NEW_SHARE * new.v)
-        self._recent = _Recent(dwell.first_ns, mean)
-        # A ray that differs from the recent ones by no more than chance is better served by their mean.
+        chance = CHANCE_SIGMAS * estimate.relative_error
         change = max(abs(new.h / old.h - 1), abs(new.v / old.v - 1))
-        return new if change >= CHANCE_SIGMAS * estimate.relative_error else mean
+        if change >= chance and (risen := rise(new, old, dual)) > LEAST_RISE:
+            self._raised_rays += 1
+            if self._raised_rays <= LONGEST_SPOKE_RAYS:
+                return (old, new) if risen > SPOKE_RISE else (new, None)
+            old = new
+        elif change >= 2 * chance and rise(old, new, dual) > LEAST_RISE:  # the rays before held a spoke
+            old = new
+        self._raised_rays = 0
+        mean = Noise(OLD_SHARE * old.h + NEW_SHARE * new.h, OLD_SHARE * old.v + NEW_SHARE * new.v)
+        self._recent = _Recent(time_ns, mean)
+        # A ray that differs from the recent ones by no more than chance is better served by their mean.
+        return (new if change >= chance else mean), None
+
+    def _watch(self, time_ns: int) -> None:
+        if self._recent:
+            self._unmeasured_since_ns = None
+        elif self._unmeasured_since_ns is None:
+            self._unmeasured_since_ns = time_ns
+        elif time_ns - self._unmeasured_since_ns > WARN_AFTER_S * 1e9:
+            warn_of_no_estimate()
 
     def _is_plausible(self, noise: Noise, calibrated: Noise, dual: bool) -> bool:
         if not self._cautious:
             return True
         return _is_near(noise.h, calibrated.h) and (not dual or _is_near(noise.v, calibrated.v))
+
+
+@cache
+def warn_of_no_estimate() -> None:
+    """Once in a process, and not for every volume."""
+    log.warning(
+        "the noise could not be estimated for %.0f s: too few gates are free of echo, or their level is far from the "
+        "calibration; weak echo is only as right as the calibrated noise",
+        WARN_AFTER_S,
+    )
 
 
 def _is_near(found: float, calibrated: float) -> bool:
@@ -137,10 +194,10 @@ def _count_zeros(iq: np.ndarray, scale: np.ndarray, gates: np.ndarray) -> int:
     return zeros
 
 
-def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> _Estimate | None:
+def _estimate(sums: np.ndarray, weight: np.ndarray, dual: bool) -> Estimate | None:
     """None if too few gates are free of echo."""
     h, v, probes, relative_error = _quiet_levels(sums, weight, dual)
-    return _Estimate(Noise(h, v), probes, relative_error) if len(probes) else None
+    return Estimate(Noise(h, v), probes, relative_error) if len(probes) else None
 
 
 @reduction
@@ -161,7 +218,7 @@ def _quiet_levels(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[flo
     for s in range(stretches):
         first = s * STRETCH_GATES
         for row in range(len(totals)):
-            totals[row] = _total(sums[row, first:])
+            totals[row] = _total(sums, row, first)
         h, v = totals[POWER_H], totals[POWER_V]
         total_weight = totals[WEIGHT]
         pair_weight = totals[PAIR_WEIGHT]
@@ -170,10 +227,12 @@ def _quiet_levels(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[flo
         lag = samples * (totals[LAG_RE] ** 2 + totals[LAG_IM] ** 2) * (total_weight / (pair_weight * h)) ** 2
         cross = samples * (totals[CROSS_RE] ** 2 + totals[CROSS_IM] ** 2) / (h * v) if dual else lag
         if lag < MOST_COHERENCE and cross < MOST_COHERENCE:
-            per_level = total_weight / (h + v)
-            squares = 0.0
-            for g in range(first, first + STRETCH_GATES):
-                squares += ((sums[POWER_H, g] + sums[POWER_V, g]) / sums[WEIGHT, g] * per_level - 1) ** 2
+            per_level = f32(total_weight / (h + v))
+            squares = f32(0)
+            for k in range(STRETCH_GATES):
+                g = u64(first) + u64(k)
+                deviation = (sums[POWER_H, g] + sums[POWER_V, g]) / sums[WEIGHT, g] * per_level - f32(1)
+                squares += deviation * deviation
             scatter = squares * gate_samples * channels / (STRETCH_GATES - 1)
             usable[s] = LEAST_SCATTER < scatter < MOST_SCATTER
             level_h[s], level_v[s] = h / total_weight, v / total_weight
@@ -193,11 +252,12 @@ def _quiet_levels(sums: np.ndarray, weight: np.ndarray, dual: bool) -> tuple[flo
     return level_h[quiet].mean(), level_v[quiet].mean(), probes, 1 / np.sqrt(samples * len(quiet))
 
 
-@reduction
-def _total(part: np.ndarray) -> float:
+@inline
+def _total(sums: np.ndarray, row: int, first: int) -> float:
+    """Of one stretch. A slice would cost more than the sum."""
     total = f32(0)
-    for g in range(STRETCH_GATES):
-        total += part[g]
+    for k in range(STRETCH_GATES):
+        total += sums[row, u64(first) + u64(k)]
     return float(total)
 
 
@@ -205,9 +265,10 @@ def _total(part: np.ndarray) -> float:
 def _middle(values: np.ndarray) -> int:
     """The place of the median, without the sorting code that takes seconds to compile."""
     for place in range(len(values)):
+        value = values[place]
         below = 0
-        for other in values:
-            below += other < values[place]  # counting booleans vectorises
+        for k in range(len(values)):
+            below += values[k] < value  # counting booleans vectorises
         if below == (len(values) - 1) // 2:
             return place
     return 0
