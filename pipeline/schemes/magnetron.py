@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.cleaning.cleaned import Cleaned
-from pipeline.model.dwell import Dwell
+from pipeline.model.dwell import TRACKED, Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.moments import Moments
 from pipeline.model.rays import Revision
@@ -20,16 +20,18 @@ class Magnetron:
 
     def __init__(self, inner: Transmission, cell: int = 1) -> None:
         self._second_trip = SecondTrip(cell)
+        self._sent = np.empty(0, TRACKED)  # all pulses of the last dwell; its series may hold only some
         self.inner = inner
         self.phidp_period_deg = inner.phidp_period_deg
         self.lacks = inner.lacks
 
     def prepare(self, dwell: Dwell) -> Dwell | None:
+        self._sent = dwell.pulses
         return self.inner.prepare(cohered(dwell))
 
     def moments(self, sums: Sums, cleaned: Cleaned, estimator: Estimator) -> Moments:
         moments = self.inner.moments(sums, cleaned, estimator)
-        spoilt = self._second_trip.spoilt(sums, cleaned)
+        spoilt = self._second_trip.spoilt(sums, cleaned, self._sent)
         return replace(moments, flags=np.where(spoilt, moments.flags | np.uint16(Flag.LOW_SQI), moments.flags))
 
     def revision(self) -> Revision | None:
@@ -37,16 +39,11 @@ class Magnetron:
 
 
 def cohered(dwell: Dwell) -> Dwell:
-    """Each pulse times exp(−jψ), for its transmit phase ψ.
-
-    `phase_deg` becomes the phase that this leaves on a second trip, or NaN where the pulse before is unknown.
-    """
+    """Each pulse times exp(−jψ), for its transmit phase ψ."""
     samples = dwell.samples()
     phasors = np.exp(-1j * np.radians(dwell.pulses["phase_deg"])).astype(np.complex64)
     samples.view(np.complex64)[:] *= phasors[:, None, None]
     samples.flags.writeable = False
     pulses = dwell.pulses.copy()
     pulses["scale"] = 1
-    left_deg = -np.diff(pulses["phase_deg"], prepend=np.nan)
-    pulses["phase_deg"] = np.where(pulses["step"] > 1, np.nan, left_deg)
     return replace(dwell, pulses=pulses, pieces=[samples])

@@ -29,15 +29,15 @@ class SecondTrip:
         self._cell = cell
         self._held: np.ndarray | float = 0.0  # Σ w × its power, for each cell
 
-    def spoilt(self, sums: Sums, cleaned: Cleaned) -> np.ndarray:
-        """Takes in a dwell, whose `phase_deg` is θ. Returns which cells of the window's `sums` it spoils."""
-        power = (second_trip_share(cleaned) * cleaned.sums.power_h).astype(np.float32)
+    def spoilt(self, sums: Sums, cleaned: Cleaned, sent: np.ndarray) -> np.ndarray:
+        """Takes in a dwell, of which `sent` has all pulses. Returns which cells of the window's `sums` it spoils."""
+        power = (second_trip_share(cleaned, sent) * cleaned.sums.power_h).astype(np.float32)
         own = average_range(Sums(power[None], cleaned.sums.flags), self._cell).power_h
         self._held = cleaned.weights.decay * self._held + own.astype(float)
         return self._held > LEAST_SHARE * sums.power_h
 
 
-def second_trip_share(cleaned: Cleaned) -> np.ndarray:
+def second_trip_share(cleaned: Cleaned, sent: np.ndarray) -> np.ndarray:
     """|R1| of the second trip over each gate's power in H; 0 where chance could explain it.
 
     By chance, the squared correlation of M lag products with c exceeds t with a probability of (1 − t)^(M − 2). As it
@@ -45,7 +45,10 @@ def second_trip_share(cleaned: Cleaned) -> np.ndarray:
     """
     series, sums = cleaned.series, cleaned.sums
     gates = len(sums.flags)
-    code = np.exp(1j * np.radians(np.diff(series.pulses["phase_deg"])))
+    left_deg = np.where(sent["step"] > 1, np.nan, -np.diff(sent["phase_deg"], prepend=np.nan))  # θ, where it is known
+    if len(series.pulses) < len(sent):
+        left_deg = left_deg[np.searchsorted(sent["time_ns"], series.pulses["time_ns"]).clip(max=len(sent) - 1)]
+    code = np.exp(1j * np.radians(np.diff(left_deg)))
     usable = np.isfinite(code) & (series.pulses["opens"][1:] == 0)
     pairs = np.flatnonzero(usable) + 1
     if len(pairs) < FEWEST_PAIRS or code[usable].var() < LEAST_CODE_VARIANCE:
