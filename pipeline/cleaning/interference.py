@@ -77,7 +77,7 @@ def find_interference(dwell: Dwell, scale: np.ndarray, noise: float, packets: np
     suspects = _suspects(survey.log_sum, survey.peak, len(dwell.pulses))
     if packets is not None:
         gates = np.arange(dwell.gates.count)
-        suspects = np.union1d(suspects, gates[packets.any(axis=0)[segment_of(gates, packets.shape[1])]])
+        suspects = np.union1d(suspects, gates[packets[:, segment_of(gates, packets.shape[1])].any(axis=0)])
     if not len(suspects):
         return None
     patch = Patch.of(dwell, scale, suspects)
