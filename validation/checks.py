@@ -1,6 +1,6 @@
 """Every check, in the order of the page. Each takes `quick` and gives a table."""
 
-from validation import beam_filling, cleaning, laws, phase, planning, uncertainty, wsr57
+from validation import beam_filling, cleaning, impairments, laws, phase, planning, uncertainty, wsr57
 
 CHECKS = (
     uncertainty.stated_against_seen,
@@ -18,6 +18,7 @@ CHECKS = (
     cleaning.weather_under_clutter,
     cleaning.noise,
     cleaning.interference,
+    impairments.wrong_and_unflagged,
     phase.kdp,
     phase.pulse_schemes,
 )
