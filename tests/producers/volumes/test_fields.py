@@ -108,7 +108,7 @@ def test_a_tree_comes_back_without_its_impossible_field():
 def test_an_empty_doppler_cut_is_nobodys_neighbour():
     empty = dict.fromkeys(RAIN, np.nan) | {"DBZH": 30}
     volume = tree(dataset(empty), dataset(RAIN), dataset(RAIN | {"PHIDP": 60}, elevation=1.5))
-    upper = pulsewise.assess(volume, beam_width_deg=1)["sweep_2"]
+    upper = pulsewise.assess(volume, beam_width_deg=1, settings={"quality.method": "paper"})["sweep_2"]
     np.testing.assert_allclose(upper["NBF_RHOHV"], np.exp(-1.37e-5 * 40**2), atol=1e-4)
 
 
@@ -117,7 +117,7 @@ def test_the_halves_of_an_rhi_over_the_top_are_not_neighbours():
     behind = elevation > 90
     fields = RAIN | {"PHIDP": 10 * np.arange(SHAPE[0])[:, None]}
     rhi = dataset(fields, mode="rhi", fixed=40, azimuth=40 + 180 * behind, elevation=90 - abs(90 - elevation))
-    settings = configured({"radar.beam_width_deg": 1})
+    settings = configured({"radar.beam_width_deg": 1, "quality.method": "paper"})
     (sweep,) = assessed(list(to_sweeps(tree(rhi), settings, Findings("")).values()), settings)
     np.testing.assert_allclose(sweep["NBF_RHOHV"], np.exp(-1.37e-5 * 10**2), atol=1e-5)
 
