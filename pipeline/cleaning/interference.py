@@ -76,17 +76,27 @@ def find_interference(dwell: Dwell, scale: np.ndarray, noise: float, packets: np
         _survey(piece, scale[at + 1 :], noise, survey.log_sum, survey.peak)
     suspects = _suspects(survey.log_sum, survey.peak, len(dwell.pulses))
     if packets is not None:
-        gates = np.arange(dwell.gates.count)
-        suspects = np.union1d(suspects, gates[packets[:, segment_of(gates, packets.shape[1])].any(axis=0)])
+        is_suspect = packets.any(axis=0)[segment_of(np.arange(dwell.gates.count), packets.shape[1])]
+        is_suspect[suspects] = True
+        suspects = np.flatnonzero(is_suspect)
     if not len(suspects):
         return None
     patch = Patch.of(dwell, scale, suspects)
     hit = leave_out_hits(patch.samples, noise)
     if packets is not None:
-        in_packet = packets[:, segment_of(suspects, packets.shape[1])]
-        np.copyto(patch.samples, NAN, where=in_packet.repeat(2, axis=1)[:, None])
-        hit |= in_packet.any(axis=0)
+        _blank_packets(patch.samples, packets, segment_of(suspects, packets.shape[1]), hit)
     return patch.only(hit) if hit.any() else None
+
+
+@kernel
+def _blank_packets(samples: np.ndarray, packets: np.ndarray, segments: np.ndarray, hit: np.ndarray) -> None:
+    """`segments` has an entry for each gate of the samples, as `hit` has."""
+    for n in range(len(packets)):
+        if packets[n].any():
+            for k, segment in enumerate(segments):
+                if packets[n, segment]:
+                    samples[n, :, 2 * k : 2 * k + 2] = NAN
+                    hit[k] = True
 
 
 def leave_out_hits(samples: np.ndarray, noise: float) -> np.ndarray:
