@@ -66,6 +66,7 @@ class Flag(IntFlag):
     SATURATED = 256
     CLUTTER = 512
     INTERFERENCE = 1024
+    OVERLAID = 2048
     LOW_SQI = 4096
     NON_WEATHER = 8192
     ATTENUATED = 16384
@@ -88,6 +89,7 @@ FLAG_LOOKS = {
     "missing_pulses": FlagLook("#9467bd", "Pulses are missing"),
     "integrator_tail": FlagLook("#009e73", "Mostly the tail of stronger rays before it"),
     "non_weather": FlagLook("#7a9a01", "Not weather: animals, sea, chaff, aircraft or clutter that was left"),
+    "overlaid": FlagLook("#6a1b9a", "Another trip's echo hides the velocity"),
     "low_sqi": FlagLook("#ff7f0e", "Incoherent: a second trip, a radio spoke or the sun"),
     "clutter": FlagLook("#8c5a2b", "Ground clutter was filtered"),
     "interference": FlagLook("#f58fd0", "Interference was left out"),

@@ -98,6 +98,12 @@ class MomentSettings(Record):
     )
 
 
+class Trips(Record):
+    unfold: Literal["auto", "off"] = Field(
+        "auto", description="auto shows echo beyond the first trip at its true range, where the pulses allow; or off"
+    )
+
+
 class Attenuation(Record):
     enabled: bool = Field(True, description="Give DBZH_CORR, ZDR_CORR and PIA, and flag attenuated gates")
     alpha_db_per_deg: float | None = Field(
@@ -256,7 +262,9 @@ class Simulator(Record):
         "c-band", description="s-band (WSR-88D-like), c-band, x-band or wsr57"
     )
     scene: Literal["squall", "uniform"] = Field("squall", description="squall or uniform")
-    scan: Literal["ppi", "sector", "rhi", "still"] = Field("ppi", description="ppi, sector, rhi or still")
+    scan: Literal["ppi", "sector", "rhi", "still", "vcp212"] = Field(
+        "ppi", description="ppi, sector, rhi, still, or vcp212 (a WSR-88D's split cuts and batch mode)"
+    )
     angles_deg: Angles | None = Field(
         None, min_length=1, description="Fixed angle of each sweep: elevations, or azimuths for an RHI"
     )
@@ -302,6 +310,7 @@ class Settings(Record):
     clutter: Clutter = Clutter()
     noise: Noise = Noise()
     interference: Interference = Interference()
+    trips: Trips = Trips()
     moments: MomentSettings = MomentSettings()
     uncertainty: Uncertainty = Uncertainty()
     non_weather: NonWeather = NonWeather()
