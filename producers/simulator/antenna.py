@@ -38,7 +38,7 @@ def true_pulses(
             if extras.sway_deg:
                 roll = 2 * np.pi * (pulses["time_ns"] - first_ns) * 1e-9 / ROLL_PERIOD_S
                 pulses["elevation_deg"] += extras.sway_deg * np.sin(roll)
-            _mark(pulses, number, volume, is_last=number == len(legs) - 1)
+            mark_sweep(pulses, number, volume, is_last=number == len(legs) - 1)
             yield leg, pulses
             sequence, last_leg = sequence + count, leg
             start_ns += round((prts_s[:count].sum() + REPOSITION_S) * 1e9)
@@ -58,7 +58,7 @@ def _point(pulses: np.ndarray, leg: Leg, from_deg: float, elapsed_s: np.ndarray,
     pulses["scan"] = leg.scan
 
 
-def _mark(pulses: np.ndarray, number: int, volume: int, *, is_last: bool) -> None:
+def mark_sweep(pulses: np.ndarray, number: int, volume: int, *, is_last: bool) -> None:
     pulses["sweep"] = number
     pulses["volume"] = volume
     pulses["markers"][0] |= int(Marker.SWEEP_START | (0 if number else Marker.VOLUME_START))

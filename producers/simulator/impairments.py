@@ -65,6 +65,7 @@ class Hills:
     def __init__(self, radar: Radar, gates: Gates, rate_deg_s: float, noise: float, rng: np.random.Generator) -> None:
         self._beam_deg = radar.beam_width_deg or 1
         near = gates.model_copy(update={"count": max(1, int((gates.range_m < CLUTTER_REACH_M).sum()))})
+        self.gate_count = near.count
         self._range_km = (near.range_m / 1000).astype(np.float32)
         wavelength_m = radar.wavelength_m or 0
         rotation_m_s = wavelength_m * rate_deg_s * math.sqrt(math.log(2)) / (2 * math.pi * self._beam_deg)

@@ -113,3 +113,57 @@ class SquallLine:
         light = 0.5 * np.exp(-np.minimum(((off_line_km + 15) / 72) ** 4, 50))
         rate_mm_h = cores + (trailing + light) * texture + 1e-9
         return rate_mm_h, cores / (rate_mm_h + 10)
+
+
+class Storm(NamedTuple):
+    """A round storm that stays in its place."""
+
+    azimuth_deg: float
+    range_km: float
+    dbz: float  # at its centre
+    velocity_m_s: float
+
+
+# Set against a first trip of 150 km, and a squall line 60 km away at 295°.
+FAR_STORMS = (
+    Storm(60, 220, 48, -12),  # second trip, with nothing under it
+    Storm(140, 380, 50, 15),  # third trip, with nothing under it
+    Storm(180, 70, 42, 8),  # first trip, over the next one
+    Storm(180, 220, 42, -14),
+    Storm(285, 250, 50, 12),  # second trip, over the squall line's trailing rain
+    Storm(320, 390, 52, 9),  # third trip, likewise
+)
+
+
+@dataclass(frozen=True)
+class WithFarStorms:
+    """A scene, and tall storms out to 400 km. The stronger of the two fills each point; the storms shift no phase."""
+
+    near: Scene
+
+    RADIUS_KM = 20.0  # here a storm is EDGE_DB weaker than at its centre
+    EDGE_DB = 20.0
+    TOP_KM = 14.0
+    ABOVE_TOP_DB_PER_KM = 10.0
+    ZDR_DB = 1.5
+    RHOHV = 0.99
+    WIDTH_M_S = 2.0
+    _SEEN_WITHIN_DEG = 45.0  # further round, even the nearest storm is over 100 dB down
+
+    def __call__(
+        self, azimuth_deg: np.ndarray, elevation_deg: np.ndarray, range_m: np.ndarray, time_s: float
+    ) -> Medium:
+        medium = self.near(azimuth_deg, elevation_deg, range_m, time_s)
+        range_km = range_m / 1000
+        height_km = range_km * np.sin(np.radians(elevation_deg)) + range_km**2 / (2 * EARTH_KM)
+        aloft_db = self.ABOVE_TOP_DB_PER_KM * np.maximum(height_km - self.TOP_KM, 0)
+        for storm in FAR_STORMS:
+            off_deg = (azimuth_deg - storm.azimuth_deg + 180) % 360 - 180
+            if np.abs(off_deg).min() > self._SEEN_WITHIN_DEG:
+                continue
+            squared_km2 = (range_km - storm.range_km) ** 2 + (storm.range_km * np.radians(off_deg)) ** 2
+            dbz = storm.dbz - self.EDGE_DB * squared_km2 / self.RADIUS_KM**2 - aloft_db
+            own = Medium(dbz, self.ZDR_DB, medium.phidp_deg, self.RHOHV, storm.velocity_m_s, self.WIDTH_M_S)
+            is_stronger = dbz > medium.dbz
+            medium = Medium(*(np.where(is_stronger, new, old) for new, old in zip(own, medium, strict=True)))
+        return medium

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,14 @@ from pipeline.model.pulses import PulseBlock, Scan
 from pipeline.model.rays import Sweep
 from pipeline.settings.schema import Simulator
 from pipeline.theory.beam import Smear
-from producers.simulator import impairments
+from producers.simulator import impairments, vcp212
 from producers.simulator.antenna import true_pulses
 from producers.simulator.beam import Beam, Truth
 from producers.simulator.headers import as_recorded, with_ragged_gates
 from producers.simulator.intruders import Intruders, Setup
 from producers.simulator.presets import DEFAULT_START_NS, PRESETS, RadarModel
 from producers.simulator.scans import Leg, volume_plan
-from producers.simulator.scenes import Scene, SquallLine, Uniform
+from producers.simulator.scenes import Scene, SquallLine, Uniform, WithFarStorms
 from producers.simulator.voltages import Voltages
 
 _LONGEST_STEP = 64  # pulses that share one look at the scene
@@ -51,6 +52,9 @@ class Simulation:
             scene = SquallLine(
                 model.radar.wavelength_m or 0, settings.seed, 0.4 * model.gates.range_m[-1].item() / 1000
             )
+        if settings.scan == "vcp212":
+            scene = WithFarStorms(scene) if settings.scene == "squall" else scene
+            return _Vcp212Simulation(replace(model, gates=vcp212.GATES), scene, settings, start_ns)
         legs = volume_plan(settings.scan, settings.angles_deg, model.rate_deg_s, settings.overlap_deg)
         return cls(model, scene, legs, volumes=settings.volumes, seed=settings.seed, start_ns=start_ns, extras=settings)
 
@@ -119,6 +123,17 @@ class Simulation:
                 headers["phase_deg"], headers["sent"] = records["phase_deg"], records["sent"]
                 block = PulseBlock(stated, model.gates, headers, iq)
                 yield from with_ragged_gates(block, extras.gate_jitter, faults_rng)
+
+
+class _Vcp212Simulation(Simulation):
+    """The pattern has its own periods and rates, in place of the model's and of legs."""
+
+    def __init__(self, model: RadarModel, scene: Scene, settings: Simulator, start_ns: int) -> None:
+        super().__init__(model, scene, (), start_ns=start_ns)
+        self._pattern = vcp212.Vcp212(model, scene, settings, start_ns)
+
+    def __iter__(self) -> Iterator[PulseBlock]:
+        return iter(self._pattern)
 
 
 def _runs(steps: np.ndarray, across_deg: np.ndarray) -> Iterator[tuple[int, int]]:
