@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def simulate(
     radar: Annotated[str | None, typer.Option(help="s-band (WSR-88D-like), c-band, x-band or wsr57.")] = None,
     scene: Annotated[str | None, typer.Option(help="squall or uniform.")] = None,
-    scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi or still.")] = None,
+    scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi, still or vcp212.")] = None,
     angles: Annotated[str | None, typer.Option(metavar="DEG,DEG,…", help="Fixed angle of each sweep.")] = None,
     volumes: Annotated[int | None, typer.Option(help="Stop after this many. [default: 1 with --out]")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same storm.")] = None,
