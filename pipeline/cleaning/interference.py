@@ -76,7 +76,7 @@ def find_interference(dwell: Dwell, scale: np.ndarray, noise: float, packets: np
         _survey(piece, scale[at + 1 :], noise, survey.log_sum, survey.peak)
     suspects = _suspects(survey.log_sum, survey.peak, len(dwell.pulses))
     if packets is not None:
-        is_suspect = packets.any(axis=0)[segment_of(np.arange(dwell.gates.count), packets.shape[1])]
+        is_suspect = packets.max(axis=0)[segment_of(np.arange(dwell.gates.count), packets.shape[1])]
         is_suspect[suspects] = True
         suspects = np.flatnonzero(is_suspect)
     if not len(suspects):
