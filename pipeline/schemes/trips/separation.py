@@ -1,0 +1,108 @@
+"""Parting two overlaid trips by their phase code (Sachidananda and Zrnić 1999; for random phase, Siggia 1983).
+
+Samples that are cohered to the strong trip show it as one peak, while the code spreads the weak trip over the whole
+spectrum. A wide notch removes the peak. What is left, cohered to the weak trip, gives that one's velocity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import erfc
+
+from pipeline.model.sums import Noise
+
+SZ_REPLICAS = 8  # into which SZ(8/64) splits a neighbouring trip
+PHASE_NOISE = 1e-4  # of the strong trip's power passes any notch: a jitter of 0.6°
+LEAST_CORRELATION = 0.05  # at lag one; less would stand for a width beyond any weather
+_TINY = np.float32(1e-30)
+
+# A replica's magnitude after the notch, by its distance from the true line, and the matrix that undoes that.
+_SIDE_BANDS = abs(np.cos(np.pi * np.subtract.outer(np.arange(SZ_REPLICAS), np.arange(SZ_REPLICAS)) / SZ_REPLICAS))
+_DECONVOLUTION = np.linalg.inv(_SIDE_BANDS).astype(np.float32)
+
+
+class Echoes(NamedTuple):
+    """One trip at each of some gates, without noise."""
+
+    power_h: np.ndarray
+    power_v: np.ndarray
+    cross: np.ndarray  # the mean of v conj h
+    phase: np.ndarray  # of R1, in radians
+    correlation: np.ndarray  # |R1| over the power
+
+
+class Parted(NamedTuple):
+    strong: Echoes
+    weak: Echoes
+    strong_lags: np.ndarray  # (2, gate): |R1| and |R2| over the power, for pooling along range
+    weak_lag: np.ndarray  # R1 over the power of what was left and cohered again, likewise
+
+
+def part(samples: np.ndarray, to_weak: np.ndarray, kept_share: np.ndarray, noise: Noise, *, is_sz: bool) -> Parted:
+    """`samples` are (gate, channel, pulse), cohered to each gate's strong trip; times `to_weak` (gate, pulse) they
+    would be cohered to its weak one. The notch leaves `kept_share` of each gate's spectrum.
+    """
+    pulses = samples.shape[-1]
+    window = np.sin(np.pi * (np.arange(pulses, dtype=np.float32) + 0.5) / pulses) ** 2
+    window /= np.sqrt(np.mean(window**2))
+    h = samples[:, 0]
+    power = np.maximum(_power(h), _TINY)
+    lag_1, lag_2 = _lag(h, 1), _lag(h, 2)
+
+    spectrum = fft.fft(samples * window, norm="ortho")
+    opposite = (np.angle(lag_1) / (2 * np.pi) + 0.5) * pulses  # the bin farthest from the strong trip's peak
+    kept_bins = np.rint(kept_share * pulses).astype(np.int32)
+    first_kept = np.ceil(opposite - kept_bins / 2).astype(np.int32)
+    is_kept = (np.arange(pulses, dtype=np.int32) - first_kept[:, None]) % pulses < kept_bins[:, None]
+    left = spectrum * is_kept[:, None]
+    share = (kept_bins / pulses).astype(np.float32)
+
+    weak_h, weak_v = _power(left[:, 0]) / share - noise.h, _power(left[:, -1]) / share - noise.v
+    weak_cross = _cross(left) / share
+    strong_h = _power(spectrum[:, 0]) - noise.h - weak_h
+    strong_v = _power(spectrum[:, -1]) - noise.v - weak_v
+    strong = Echoes(strong_h, strong_v, _cross(spectrum) - weak_cross, np.angle(lag_1), _by_ratio(lag_1, lag_2))
+
+    again = fft.ifft(left[:, 0], norm="ortho") * to_weak
+    weak_lag = _lag(again, 1)
+    correlation = _deconvolved(again, window) if is_sz else _by_ratio(weak_lag, _lag(again, 2))
+    weak = Echoes(weak_h, weak_v, weak_cross, np.angle(weak_lag), correlation)
+    return Parted(strong, weak, abs(np.array([lag_1, lag_2])) / power, weak_lag / np.maximum(_power(again), _TINY))
+
+
+def leak(pooled_lags: np.ndarray, kept_share: np.ndarray) -> np.ndarray:
+    """The share of a strong trip's power that passes the notch and poses as a weak one.
+
+    L = erfc((1−f) v_a/(√2 σv))/f, with the width from |R1|/|R2|.
+    """
+    spread = -np.log(_by_ratio(*pooled_lags))  # (π σv/v_a)²/2
+    return np.asarray(erfc((1 - kept_share) * np.pi / (2 * np.sqrt(np.maximum(spread, 1e-6)))) / kept_share)
+
+
+def _power(series: np.ndarray) -> np.ndarray:
+    return np.asarray(np.mean(series.real**2 + series.imag**2, axis=-1))
+
+
+def _cross(samples: np.ndarray) -> np.ndarray:
+    return np.asarray(np.mean(samples[:, -1] * samples[:, 0].conj(), axis=-1))
+
+
+def _lag(series: np.ndarray, lag: int) -> np.ndarray:
+    return np.asarray(np.mean(series[:, lag:] * series[:, :-lag].conj(), axis=-1))
+
+
+def _by_ratio(lag_1: np.ndarray, lag_2: np.ndarray) -> np.ndarray:
+    """The correlation at lag one of a Gaussian spectrum, (|R2|/|R1|)^(1/3), to which other trips add nothing."""
+    return np.asarray(np.clip(np.cbrt(abs(lag_2) / np.maximum(abs(lag_1), _TINY)), LEAST_CORRELATION, 1))
+
+
+def _deconvolved(series: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The correlation at lag one of an SZ trip next to the strong one, freed of the side bands that the notch made."""
+    pulses = len(window)
+    magnitudes = abs(fft.fft(series)).reshape(len(series), SZ_REPLICAS, -1)
+    powers = np.maximum(_DECONVOLUTION @ magnitudes, 0).reshape(len(series), pulses) ** 2
+    turns = np.exp(2j * np.pi * np.arange(pulses) / pulses).astype(np.complex64)
+    of_window = np.mean(window * np.roll(window, 1))
+    correlation = abs((powers * turns).sum(axis=1)) / np.maximum(powers.sum(axis=1), _TINY) / of_window
+    return np.asarray(np.clip(correlation, LEAST_CORRELATION, 1))
