@@ -29,6 +29,7 @@ class Cleaned:
     patches: tuple[Patch, ...] = ()  # the gates whose samples were changed; later ones lie over earlier ones
     noise_is_measured: bool = False  # in this ray or a recent one; if not, it is the calibration's
     stored_last: StoredPulse | None = None  # the last pulse as it came, once a step has replaced the whole series
+    moved: np.ndarray | None = None  # once the trips are unfolded: the gates whose sums no longer match their samples
 
     def patched(self, patch: Patch, sums: Sums) -> "Cleaned":
         """With these gates' samples and sums replaced, and their flags added. The peak stays the raw samples'."""

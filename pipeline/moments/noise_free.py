@@ -59,13 +59,17 @@ class _Integrated:
         self._cell = cell
         self._rows: np.ndarray | None = None
 
-    def add(self, series: Dwell, weights: Weights, cells: range, changed: list[np.ndarray]) -> np.ndarray:
-        """Good until the next call. Only these cells add anything, less the `changed` gates."""
-        own = self._summer(series, weights, range(cells.start * self._cell, cells.stop * self._cell))
+    def add(self, series: Dwell, weights: Weights, cells: range, count: int, changed: list[np.ndarray]) -> np.ndarray:
+        """Good until the next call. Of `count` cells only these add anything, less the `changed` gates."""
+        own = self._summer(
+            series, weights, range(cells.start * self._cell, min(cells.stop * self._cell, series.gates.count))
+        )
         for gates in changed:
             own[:, gates] = 0
         if self._cell > 1:
             own = add_cells(own, self._cell)
+        if own.shape[1] < count:  # later trips have none
+            own = np.pad(own, ((0, 0), (0, count - own.shape[1])))
         if self._rows is None:
             self._rows = np.zeros_like(own)
         _advance(self._rows, own, weights.decay)
@@ -98,12 +102,12 @@ class OtherLagIntegrator:
             self._lag_ones.forget()
             return None
         coherent = range(*_coherent_span(sums.rows, noise.h, math.inf))
-        long_lags = self._long_lags.add(series, weights, coherent, changed)
+        long_lags = self._long_lags.add(series, weights, coherent, len(sums.flags), changed)
         if not doubt_noise or series.pieces[0].shape[1] == 1:
             self._lag_ones.forget()
             return OtherLags(long_lags, None)
         weak = range(*_coherent_span(sums.rows, noise.h, 10 ** (WEAK_SNR_DB / 10)))
-        return OtherLags(long_lags, self._lag_ones.add(series, weights, weak, changed))
+        return OtherLags(long_lags, self._lag_ones.add(series, weights, weak, len(sums.flags), changed))
 
 
 def improve(other: OtherLags, sums: Sums, nyquist_m_s: float, zdr_offset_db: float, values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""A magnetron starts each pulse at a random phase, which the burst sample shows."""
+"""A magnetron starts each pulse at a random phase, which the burst sample shows.
+
+This serves where the trips cannot be unfolded, or are not to be; `trips/phase_code.py` does elsewhere.
+"""
 
 from dataclasses import replace
 
@@ -8,6 +11,7 @@ from pipeline.cleaning.cleaned import Cleaned
 from pipeline.model.dwell import TRACKED, Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.moments import Moments
+from pipeline.model.radar import Gates
 from pipeline.model.rays import Revision
 from pipeline.model.sums import Sums
 from pipeline.moments.estimator import Estimator
@@ -24,6 +28,12 @@ class Magnetron:
         self.inner = inner
         self.phidp_period_deg = inner.phidp_period_deg
         self.lacks = inner.lacks
+
+    def range_axis(self, sampled: Gates) -> Gates:
+        return sampled
+
+    def unfold(self, cleaned: Cleaned) -> Cleaned:
+        return cleaned
 
     def prepare(self, dwell: Dwell) -> Dwell | None:
         self._sent = dwell.pulses

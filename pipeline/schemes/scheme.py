@@ -5,6 +5,7 @@ from typing import Protocol
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.model.dwell import Dwell
 from pipeline.model.moments import Moments
+from pipeline.model.radar import Gates
 from pipeline.model.rays import Revision
 from pipeline.model.sums import Sums
 from pipeline.moments.estimator import Estimator
@@ -15,6 +16,14 @@ class Transmission(Protocol):
 
     phidp_period_deg: float
     lacks: tuple[str, ...]  # fields that it cannot give
+
+    def range_axis(self, sampled: Gates) -> Gates:
+        """The gates of its rays, which may reach beyond those that are sampled."""
+        ...
+
+    def unfold(self, cleaned: Cleaned) -> Cleaned:
+        """With the dwell's sums on that axis."""
+        ...
 
     def prepare(self, dwell: Dwell) -> Dwell | None:
         """The series to be summed: coherent samples of H and V together. None if the dwell holds too few."""
