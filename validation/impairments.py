@@ -1,7 +1,7 @@
 """Every gate is right within its error bar, or missing, or flagged; and clean weather is left alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -202,7 +202,9 @@ def ray_numbers(sweep: Sweep, block: PulseBlock) -> np.ndarray:
 
 
 def score(trial: Trial) -> Score:
-    (sweep,) = process([trial.block], NO_GAS)
+    (whole,) = process([trial.block], NO_GAS)
+    first_trip = {name: values[:, : GATES.count] for name, values in whole.fields.items()}
+    sweep = replace(whole, fields=first_trip, flags=whole.flags[:, : GATES.count])
     rays = ray_numbers(sweep, trial.block)
 
     def on_sweep(values: Any) -> np.ndarray:

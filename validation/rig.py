@@ -26,6 +26,7 @@ PLAIN = {
     "interference.filter": "off",
     "calibration.gas_db_per_km": 0,
     "moments.estimator": "classic",
+    "trips.unfold": "off",
 }
 RECTANGULAR = {"integrator.window": "rectangular"}
 

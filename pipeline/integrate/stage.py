@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 
 from pipeline.cleaning.cleaner import Cleaner
-from pipeline.integrate.sweep import SweepProcessor
+from pipeline.integrate.unfolding import Processor, can_choose, processor_for
 from pipeline.model.dwell import Dwell
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Message, Ray
@@ -12,6 +12,7 @@ from pipeline.model.stage import Counts
 from pipeline.moments.availability import lacking
 from pipeline.scan.scanner import Scanner
 from pipeline.scan.sweeps import Event, SweepStart
+from pipeline.schemes.trips.surveillance import Surveillance
 from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -23,8 +24,10 @@ class IntegrateStage:
         self._settings = settings
         self._scanner = Scanner(settings, self.counts)
         self._cleaner = Cleaner(settings)
-        self._start: SweepStart | None = None  # of a sweep whose first dwell is yet to come
-        self._sweep: SweepProcessor | None = None
+        self._start: SweepStart | None = None  # of a sweep that has yet to give a ray
+        self._first_dwells: list[Dwell] = []  # of that sweep, until they show its scheme
+        self._sweep: Processor | None = None
+        self._surveillance: Surveillance | None = None  # this sweep's rays, if the next may need them
         self._told: set[str] = set()
 
     def push(self, message: Message) -> list[Message]:
@@ -48,7 +51,9 @@ class IntegrateStage:
         for event in events:
             if isinstance(event, Dwell):
                 results += self._rays(event)
-            elif isinstance(event, SweepStart):
+                continue
+            results += self._first_rays()
+            if isinstance(event, SweepStart):
                 self._start = event
             elif event.of == "sweep" and self._sweep:
                 results.append(End("sweep", revision=self._sweep.revised(event.revision)))
@@ -58,18 +63,33 @@ class IntegrateStage:
 
     def _rays(self, dwell: Dwell) -> list[Ray]:
         if self._start is not None:
-            self._begin(self._start, dwell)
+            self._first_dwells.append(dwell)
+            return self._first_rays() if can_choose(self._first_dwells) else []
         assert self._sweep is not None
-        if ray := self._sweep.ray(dwell):
-            return [ray]
-        self.counts["pulses_skipped", "short_dwell"] += len(dwell.pulses)
-        return []
+        ray = self._sweep.ray(dwell)
+        if ray is None:
+            self.counts["pulses_skipped", "short_dwell"] += len(dwell.pulses)
+            return []
+        if self._surveillance:
+            self._surveillance.add(ray)
+        elif self._settings.trips.unfold == "auto" and Surveillance.may_begin_with(ray):
+            self._surveillance = Surveillance(ray)
+        return [ray]
 
-    def _begin(self, start: SweepStart, first: Dwell) -> None:
+    def _first_rays(self) -> list[Ray]:
+        dwells, self._first_dwells = self._first_dwells, []
+        if self._start is None or not dwells:
+            return []
+        self._begin(self._start, dwells)
+        return [ray for dwell in dwells for ray in self._rays(dwell)]
+
+    def _begin(self, start: SweepStart, dwells: list[Dwell]) -> None:
+        first = dwells[0]
         if start.number == 0:
             self._cleaner = Cleaner(self._settings)
-        self._sweep = SweepProcessor(start, first, self._settings, self._cleaner)
-        self._start = None
+            self._surveillance = None
+        self._sweep = processor_for(start, dwells, self._settings, self._cleaner, self._surveillance)
+        self._start = self._surveillance = None
         for setting, names in lacking(first.radar, self._settings).items():
             if setting not in self._told:
                 self._told.add(setting)

@@ -21,24 +21,33 @@ from pipeline.moments.receivers.correction import LawCorrection
 from pipeline.moments.totals import TOTALS, totals
 from pipeline.scan.sweeps import SweepStart
 from pipeline.schemes import scheme_for
+from pipeline.schemes.scheme import Transmission
+from pipeline.schemes.trips.phase_code import PhaseCode
+from pipeline.schemes.trips.surveillance import Surveillance
 from pipeline.settings.schema import Settings
 from pipeline.theory.receivers import exponent
 
-_SETTINGS_USED = ("integrator", "rays", "censor", "clutter", "noise", "interference", "moments")
+_SETTINGS_USED = ("integrator", "rays", "censor", "clutter", "noise", "interference", "moments", "trips")
 
 
 class SweepProcessor:
-    def __init__(self, start: SweepStart, first: Dwell, settings: Settings, cleaner: Cleaner) -> None:
+    def __init__(
+        self, start: SweepStart, first: Dwell, settings: Settings, cleaner: Cleaner, guide: Surveillance | None = None
+    ) -> None:
+        """A `guide` shows a phase code where the echo is."""
         radar, gates = first.radar, first.gates
         self._settings = settings
         self._gates = gates
         self._cell = cell = min(settings.integrator.range_gates, gates.count)
-        self._cells = gates.averaged(cell)
         self._is_ragged = False
         self._is_phased = first.phased
         self._last_pulse: np.ndarray | None = None
 
-        self._scheme = scheme_for(first, cell)
+        may_unfold = settings.trips.unfold == "auto" and exponent(settings.integrator.receiver) == 1
+        self.unfolds = may_unfold and radar.noise_h_dbm is not None and PhaseCode.suits(first, guide)
+        self._scheme: Transmission = PhaseCode(first, cell, guide) if self.unfolds else scheme_for(first, cell)
+        axis = self._scheme.range_axis(gates)
+        self._cells = axis.averaged(cell)
         self._window = Window(settings)
         self._cleaner = cleaner
         self._integrator = Integrator(self._cells.count)
@@ -49,7 +58,7 @@ class SweepProcessor:
             self._law = LawCorrection(settings.integrator, gates, cell, radar.pulse_width_s, noise)
         self._errors: ErrorModel | None = None
         if self._law or set(ERROR_BARS) & set(self._names):
-            self._errors = ErrorModel(gates, cell, radar.pulse_width_s)
+            self._errors = ErrorModel(axis, cell, radar.pulse_width_s)
         self._has_totals = bool(set(TOTALS) & set(self._names))
         computed = MOMENTS + (ERROR_BARS if self._errors else ()) + (TOTALS if self._has_totals else ())
         self._wanted_rows = None if computed == self._names else [computed.index(name) for name in self._names]
@@ -74,6 +83,7 @@ class SweepProcessor:
         own = lag_sums(series, weights, self._last_pulse)
         cleaned = self._cleaner.clean(series, weights, own, self._estimator.calibrated_noise)
         self._last_pulse = cleaned.last_pulse()
+        cleaned = self._scheme.unfold(cleaned)
         sums = self._integrator.add(average_range(cleaned.sums, self._cell), weights)
         moments = self._scheme.moments(sums, cleaned, self._estimator)
         values, flags = self._fields(moments, sums, cleaned)
@@ -90,7 +100,7 @@ class SweepProcessor:
         """Within a sweep calibration and elevation may change, the scheme may show late, and pulse lengths differ."""
         if not self._estimator.suits(dwell) or dwell.phased != self._is_phased:
             self._estimator = Estimator(dwell.radar, self._cells, self._settings, dwell.angles_deg[ELEVATION])
-            self._scheme = scheme_for(dwell, self._cell, self._scheme)
+            self._scheme = self._scheme if self.unfolds else scheme_for(dwell, self._cell, self._scheme)
             self._is_phased = dwell.phased
         if dwell.ragged or dwell.gates.count != self._gates.count:
             self._is_ragged = True  # from now on, as the window would start afresh with each change of encoding
