@@ -15,10 +15,10 @@ from pipeline.model.pulses import PulseBlock, blank_pulses
 from pipeline.model.radar import MAX_GATES, Calibration, Gates, Radar
 from producers.formats.findings import Findings, FormatError
 from producers.formats.inference.interpreter import Interpreter
-from producers.formats.inference.runs import NO_RADAR, Layout, Phase, Run, Stated, Wording, chosen_layout
+from producers.formats.inference.runs import NO_RADAR, PHASES, Code, Layout, Phase, Run, Stated, Wording, chosen_layout
 from producers.formats.records import Head, Readable, Window, runs, walk
 from producers.formats.sigmet import high_snr_table, legacy_table
-from producers.formats.tsarchive_modes import SITE_MODES, Periods, prt_scheme, refuse_unsupported
+from producers.formats.tsarchive_modes import phase_code, prt_scheme
 
 MAX_INFO_BYTES = 65_536
 MAX_HEADER_BYTES = 4096
@@ -30,7 +30,7 @@ _INFO = re.compile(rb"rvp(?:8|ts)PulseInfo start *\n(.*?)rvp(?:8|ts)PulseInfo en
 _HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n([ -~\n]*?)rvp(?:8|ts)PulseHdr end *\n")
 _WANTED = re.compile(
     rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits"
-    rb"|iFlags|iTxPhase)=(-?\d{1,12}) *$",
+    rb"|iFlags|iTxPhase|RX\[0\]\.iBurstArg)=(-?\d{1,12}) *$",
     re.MULTILINE,
 )
 _BURST = re.compile(rb"^uiqOnce\.iLong=9999 (\d{1,5}) *$", re.MULTILINE)
@@ -50,7 +50,8 @@ class _Pulse(NamedTuple):
     burst: int
     polar_bits: int
     flags: int
-    tx_phase: int
+    tx_phase: int  # binary angles again
+    turn: int  # the phase of the pulse before, less this one's
 
 
 _Record = tuple[_Pulse, memoryview]
@@ -82,8 +83,8 @@ def read_tsarchive(
         raise FormatError("the TsArchive info block is incomplete")
     info = _Info(match[1])
     window.advance(match.end())
-    major_mode, phase_sequence = info.number("iMajorMode"), info.number("iPhaseModSeq")
-    refuse_unsupported(major_mode, phase_sequence, is_hybrid="fPWidthUSec[0]" in info.text)
+    if "fPWidthUSec[0]" in info.text:
+        raise UnsupportedError("hybrid-pulse transmission is not supported")
     clock_mhz = info.number("fSyClkMHz") or info.number("fAqClkMHz") or 0
     if not 1e-3 < clock_mhz < 1e6:
         raise FormatError("the info block has neither fSyClkMHz nor fAqClkMHz, so the PRT is unknown")
@@ -96,21 +97,13 @@ def read_tsarchive(
     records = _valid(walk(window, findings, _parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings)
     opening, records = _look_ahead(records)
     is_dual = bool(info.number("iUnfoldMode"))
-    scheme = prt_scheme(
-        major_mode,
-        phase_sequence,
-        is_dual,
-        periods=[pulse.prt_counts for pulse in opening],
-        tx_phases=[pulse.tx_phase for pulse in opening],
-    )
+    scheme = prt_scheme(info.number("iMajorMode"), is_dual, [pulse.prt_counts for pulse in opening])
     radar = _radar(info, scheme, findings)
     stated_for = cache(partial(_stated, info, radar, polarization))
-    interpreter, periods = Interpreter(findings, _WORDING, polarization), Periods()
+    interpreter = Interpreter(findings, _WORDING, polarization)
 
     for headers, data in runs(records, key=lambda pulse: (pulse.channels, pulse.samples, pulse.burst)):
         first = headers[0]
-        if major_mode in SITE_MODES and scheme is None:
-            periods.follow(pulse.prt_counts for pulse in headers)
         codes = np.frombuffer(data, "<u2").reshape(len(headers), first.channels, first.samples, 2)
         echo_codes = codes[:, :, first.burst :]
         if table is None:
@@ -122,7 +115,9 @@ def read_tsarchive(
             burst_deg = np.angle(table.take(codes[:, :, first.burst - 1]).view(np.complex64)[..., 0], deg=True)
         block = PulseBlock(NO_RADAR, _gates(ranges_m, info, first), _records(headers, clock_mhz), iq)
         flags = np.array([pulse.polar_bits for pulse in headers])
-        yield from interpreter.push(Run(stated_for(first.channels), block, flags, burst_deg))
+        stated = stated_for(first.channels)
+        phases = None if stated.code == Code.UNDECLARED else _phases(headers)
+        yield from interpreter.push(Run(stated, block, flags, burst_deg, phases))
     yield from interpreter.flush()
 
 
@@ -159,7 +154,16 @@ def _stated(info: _Info, radar: Radar, setting: str, channels: int) -> Stated:
     if setting == "alternating" or setting not in ("auto", polarization):
         layout = chosen_layout(setting, channels)
     phase = Phase.UNSTATED if info.number("iPhaseModSeq") == 1 else Phase.FIXED
-    return Stated(layout, setting == "alternating", phase, cache(partial(_radar_for, radar)))
+    code = phase_code(info.number("iMajorMode"), info.number("iPhaseModSeq"))
+    radar_for = cache(partial(_radar_for, radar))
+    return Stated(layout, setting == "alternating", phase, radar_for, code, stored_cohered=True)
+
+
+def _phases(headers: list[_Pulse]) -> np.ndarray:
+    phases = np.full(len(headers), np.nan, PHASES)
+    phases["tx_deg"] = [pulse.tx_phase * (360 / 65536) for pulse in headers]
+    phases["turn_deg"] = [pulse.turn * (360 / 65536) for pulse in headers]
+    return phases
 
 
 def _radar_for(radar: Radar, layout: Layout) -> Radar:
@@ -235,7 +239,8 @@ def _parse(data: memoryview) -> Head[_Pulse] | None:
             int(own_burst[1]) if own_burst else BURST_SAMPLES,
             keys.get(b"iPolarBits", 0),
             keys.get(b"iFlags", VALID),
-            keys.get(b"iTxPhase", 0),
+            keys.get(b"iTxPhase", 0) % 65536,
+            keys.get(b"RX[0].iBurstArg", 0) % 65536,
         )
     except KeyError:
         return None

@@ -158,11 +158,6 @@ def test_the_burst_phase_is_taken_off_only_where_it_is_in_the_echo(read, caplog,
     assert [words in message for message in about_phase] == ([True] if words else [])
 
 
-def test_phase_coding_is_seen_one_pulse_at_a_time(caplog):
-    assert len(live([preamble(), *packets([H, V], cohered=0, tx_deg=22.5 * np.cumsum(N**2) % 360)])) == 1
-    assert "phase coding" in caplog.text
-
-
 def test_a_tidy_feed_waits_for_nothing(caplog):
     parser = Parser(Findings("feed"), live=True)
     assert [len(list(parser.feed(part))) for part in [preamble(), *packets([H, V])]] == [0] + [1] * 192

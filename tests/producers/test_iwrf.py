@@ -100,7 +100,6 @@ def test_single_polarisation(tmp_path, mode, channels, channel):
     [
         ({"mode": 6}, "receivers swapped"),
         ({"mode": 9}, "HHVV"),
-        ({"phase_mode": 3}, "SZ(8/64)"),
         ({"prf_mode": 5}, "PRTs"),
     ],
 )

@@ -55,14 +55,10 @@ def test_periods_that_cannot_be_unfolded_give_no_velocity(caplog):
     assert "cannot be unfolded" in caplog.text
 
 
-def test_tsarchive_staggers_and_refuses_batch_mode(tmp_path):
-    for name, source, mode in (
-        ("a", tone(43, np.where(N % 2, 1.5e-3, 1e-3)), 12),
-        ("b", tone(3), 6),
-    ):
-        (tmp_path / name).write_bytes(b"".join(tsarchive_parts(source, info={"iMajorMode": mode})))
-    assert_tone(tmp_path / "a", 43, 50, {"input.packing": "high_snr"})
-    assert "batch mode" in PulseFiles([tmp_path / "b"]).errors[0]
+def test_tsarchive_staggers(tmp_path):
+    source = tone(43, np.where(N % 2, 1.5e-3, 1e-3))
+    (tmp_path / "f").write_bytes(b"".join(tsarchive_parts(source, info={"iMajorMode": 12})))
+    assert_tone(tmp_path / "f", 43, 50, {"input.packing": "high_snr"})
 
 
 @pytest.mark.parametrize("mode", [3, 4])
@@ -86,12 +82,6 @@ def test_magnetron_phase_from_the_header_or_the_burst_gate(tmp_path, from_gate):
     packets = [pulse_packets(source[n : n + 1], extra=[(128, "i", 0), *burst[n]])[0] for n in N]
     (tmp_path / "f").write_bytes(preamble(phase_mode=2) + b"".join(packets))
     assert_tone(tmp_path / "f", 11, 25)
-
-
-def test_phase_coding_is_refused_even_where_it_is_not_declared(tmp_path):
-    packets = [pulse_packets(tone(3)[n : n + 1], extra=[(128, "i", 0), (232, "f", 22.5 * n * n % 360)])[0] for n in N]
-    (tmp_path / "f").write_bytes(preamble() + b"".join(packets))
-    assert "phase coding" in PulseFiles([tmp_path / "f"]).errors[0]
 
 
 @pytest.mark.parametrize("scheme", ["staggered", "dual", "alternating"])

@@ -53,10 +53,6 @@ def test_a_mask_that_skips_bits_and_another_burst_count(tmp_path):
 @pytest.mark.parametrize(
     ("info", "cause"),
     [
-        ({"iMajorMode": 15}, "SZ phase coding"),
-        ({"iPhaseModSeq": 3}, "iPhaseModSeq=3"),
-        ({"iPhaseModSeq": 2}, "iPhaseModSeq=2"),
-        ({"iMajorMode": 6}, "batch mode"),
         ({"fPWidthUSec[0]": 1}, "hybrid-pulse"),
         ({"iRangeMask": "65535 21845 21845"}, "uneven gate spacing"),
         ({"fSyClkMHz": None}, "fAqClkMHz"),
@@ -72,7 +68,7 @@ def with_periods(prts_s):
 
 @pytest.mark.parametrize(
     ("mode", "prts_s", "scheme"),
-    [(5, [1e-3, 1.5e-3], "staggered"), (0, [1e-3], None)]
+    [(5, [1e-3, 1.5e-3], "staggered"), (6, [1e-3], "dual"), (0, [1e-3], None)]
     + [(mode, [1e-3, 1.5e-3], "staggered") for mode in (12, 13, 14, 15)]
     + [(mode, [1e-3], None) for mode in (12, 13, 14, 15)],
 )
@@ -82,9 +78,9 @@ def test_the_major_mode_or_else_the_periods_give_the_scheme(tmp_path, mode, prts
 
 
 @pytest.mark.parametrize("mode", [12, 13, 14, 15])
-def test_runs_of_two_periods_are_batch_mode_unless_dual_prf_is_stated(tmp_path, mode):
+def test_runs_of_two_periods_are_dual_whether_or_not_that_is_stated(tmp_path, mode):
     source, info = with_periods([3e-3] * 4 + [1e-3] * 16), {"iMajorMode": mode, "iPhaseModSeq": 0}
-    assert "batch mode" in read(tmp_path, source=source, info=info)
+    assert read(tmp_path, source=source, info=info).radar.prt_scheme == "dual"
     assert read(tmp_path, source=source, info=info | {"iUnfoldMode": 1}).radar.prt_scheme == "dual"
 
 

@@ -38,14 +38,14 @@ def test_a_live_feed_that_starts_late_in_mid_packet_drops_out_and_changes_its_ca
 def test_a_silent_feed_is_dialled_again_and_an_unsupported_mode_is_sat_out(caplog):
     (port,), done = free_ports(1), threading.Event()
     silent = [preamble(), lambda: done.wait(1)]
-    changing = [preamble(phase_mode=3), *PACKETS[:9], preamble(), *PACKETS[9:20], lambda: done.wait(30)]
+    changing = [preamble(mode=9), *PACKETS[:9], preamble(), *PACKETS[9:20], lambda: done.wait(30)]
     with serving(port, silent, changing):
         blocks = live_pulses(f"iwrf://127.0.0.1:{port}", configured({"input.silence_s": 0.7}), Counter(), lambda: None)
         (first,) = islice(blocks, 1)
         done.set()
     assert first.pulses["sequence"][0] == 9
     assert "nothing came" in caplog.text
-    assert "SZ(8/64)" in caplog.text
+    assert "HHVV" in caplog.text
 
 
 def test_record_keeps_what_simulate_publishes_and_writes(cli, tmp_path):
@@ -72,12 +72,12 @@ def test_record_takes_an_iwrf_feed(cli, tmp_path):
 
 def test_bad_files_in_a_batch_get_a_line_each_and_the_rest_run(cli, tmp_path):
     iwrf_file(tmp_path / "good", SOURCE)
-    iwrf_file(tmp_path / "coded", SOURCE, head=preamble(phase_mode=3))
+    iwrf_file(tmp_path / "hhvv", SOURCE, head=preamble(mode=9))
     (tmp_path / "empty").touch()
     (tmp_path / "foreign").write_text("hello\n" * 100)
-    result = cli("process", "empty", "foreign", "coded", "good", "none*", "--out", "out", code=1)
+    result = cli("process", "empty", "foreign", "hhvv", "good", "none*", "--out", "out", code=1)
     errors = [line for line in result.stderr.splitlines() if line.startswith("error")]
-    for line, cause in zip(errors, ("no file matches", "is empty", "not a pulse file", "SZ(8/64)"), strict=True):
+    for line, cause in zip(errors, ("no file matches", "is empty", "not a pulse file", "HHVV"), strict=True):
         assert cause in line
     assert len(stored(tmp_path / "out")) == 1
 

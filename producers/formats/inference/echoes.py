@@ -55,6 +55,16 @@ def burst_phase_in_echo(samples: np.ndarray, burst_deg: np.ndarray, lag: int) ->
     return _winner(votes, len(samples))
 
 
+def gates_made_coherent(samples: np.ndarray, phase_deg: np.ndarray) -> int:
+    """How many gates hold an echo that is coherent only with this phase taken off."""
+    if len(samples) < FEWEST_PULSES:
+        return 0
+    stored = samples[:, 0]
+    cohered = stored * np.nan_to_num(np.exp(-1j * np.radians(phase_deg)))[:, None]
+    before, after = (_correlation(series[1:], series[:-1]) for series in (stored, cohered))
+    return int(np.count_nonzero((after > CORRELATED) & (after > before + CLEARLY_MORE_CORRELATED)))
+
+
 def _in_both(samples: np.ndarray) -> np.ndarray:
     alike = abs(_second_over_first_db(samples)) < CROSS_POLAR_DB
     return alike & (_correlation(samples[:, 0], samples[:, 1]) > CORRELATED)

@@ -1,10 +1,11 @@
-"""Runs of stored pulses to blocks: first the polarisation, then the transmit phase."""
+"""Runs of stored pulses to blocks: first the polarisation, then a phase code, then any other transmit phase."""
 
 from collections.abc import Iterator
 
 from pipeline.errors import UnsupportedError
 from pipeline.model.pulses import PulseBlock
 from producers.formats.findings import Findings
+from producers.formats.inference.code import CodeJudge
 from producers.formats.inference.flags import REGULAR_PULSES
 from producers.formats.inference.lookahead import Lookahead
 from producers.formats.inference.phase import PhaseJudge
@@ -21,6 +22,7 @@ class Interpreter:
         """`setting` is `input.polarization`."""
         self._findings, self._wording, self._setting, self._live = findings, wording, setting, live
         self._polarization = Lookahead(PolarizationJudge(findings, wording, self.refuse))
+        self._code = Lookahead(CodeJudge(findings, self.refuse))
         self._phase = Lookahead(PhaseJudge(findings))
         self._recent_flags: list[int] = []
 
@@ -28,12 +30,16 @@ class Interpreter:
         if self._setting == "auto":
             self._check_header(run)
         for laid_out in self._polarization.push(run):
-            yield from (done.block for done in self._phase.push(laid_out))
+            yield from self._phased(self._code.push(laid_out))
 
     def flush(self) -> Iterator[PulseBlock]:
         for laid_out in self._polarization.flush():
-            yield from (done.block for done in self._phase.push(laid_out))
+            yield from self._phased(self._code.push(laid_out))
+        yield from self._phased(self._code.flush())
         yield from (done.block for done in self._phase.flush())
+
+    def _phased(self, runs: Iterator[Run]) -> Iterator[PulseBlock]:
+        return (done.block for run in runs for done in self._phase.push(run))
 
     def refuse(self, error: UnsupportedError) -> None:
         if not self._live:

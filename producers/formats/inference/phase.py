@@ -22,7 +22,7 @@ class PhaseJudge:
         self._last_deg = np.full(_LONGEST_LAG, np.nan)
 
     def question(self, run: Run) -> Hashable:
-        return run.stated.phase, run.block.radar.polarization
+        return run.stated.phase, run.block.radar.polarization, run.burst_deg is None
 
     def fitting(self, run: Run) -> int:
         if run.burst_deg is None or run.stated.phase == Phase.RANDOM:

@@ -131,4 +131,5 @@ def _laid_out(run: Run, layout: Layout) -> Run:
     if iq.shape[1] != radar.channels:
         iq = np.ascontiguousarray(iq[which])
         burst_deg = None if burst_deg is None else burst_deg[which]
-    return Run(run.stated, PulseBlock(radar, block.gates, block.pulses, iq, block.stream), run.flags, burst_deg)
+    block = PulseBlock(radar, block.gates, block.pulses, iq, block.stream)
+    return Run(run.stated, block, run.flags, burst_deg, run.phases)

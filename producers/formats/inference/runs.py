@@ -1,7 +1,7 @@
 """Pulses as a reader found them, and what their header says of how to take them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -33,6 +33,24 @@ class Phase(Enum):
     UNSTATED = auto()
 
 
+class Code(Enum):
+    """What a header says of a phase code."""
+
+    UNDECLARED = auto()
+    COMMANDED = auto()  # SZ(8/64), or any other
+    RANDOM = auto()
+
+
+# What a pulse's header may say of its transmit phase ψ; NaN where it is missing.
+PHASES = np.dtype(
+    [
+        ("tx_deg", "f8"),  # ψ[n] as commanded
+        ("burst_deg", "f8"),  # ψ[n] as measured
+        ("turn_deg", "f8"),  # ψ[n−1] − ψ[n] as measured
+    ]
+)
+
+
 class Wording(NamedTuple):
     """A format's own names, for messages."""
 
@@ -48,6 +66,9 @@ class Stated:
     alternates: bool  # known to, though the layout is open
     phase: Phase
     radar_for: Callable[[Layout], Radar]  # raises for a layout that would be processed wrongly
+    code: Code = Code.UNDECLARED
+    stored_cohered: bool = False  # by the format's rule, with no flag to say so
+    from_rvp8: bool = False  # converted from a TsArchive
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,13 +79,15 @@ class Run:
     block: PulseBlock
     flags: np.ndarray
     burst_deg: np.ndarray | None  # (pulse, channel), NaN where missing; None if cohered
+    phases: np.ndarray | None = None  # PHASES; None where no code is to be looked for
 
     def __len__(self) -> int:
         return len(self.flags)
 
     def __getitem__(self, which: slice) -> "Run":
         burst_deg = None if self.burst_deg is None else self.burst_deg[which]
-        return replace(self, block=self.block[which], flags=self.flags[which], burst_deg=burst_deg)
+        phases = None if self.phases is None else self.phases[which]
+        return Run(self.stated, self.block[which], self.flags[which], burst_deg, phases)
 
 
 NO_RADAR = Radar()

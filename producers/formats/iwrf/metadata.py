@@ -15,9 +15,10 @@ from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
 from pipeline.model.radar import Radar, Record
 from producers.formats.findings import Findings
-from producers.formats.inference.runs import Layout, Phase, Stated, chosen_layout
+from producers.formats.inference.runs import Code, Layout, Phase, Stated, chosen_layout
 
 SIGMET_SATURATION_DBM = 6.0  # unless an rvp8_ops_info packet says otherwise
+RVP8_BURST_GATES = 2
 MAX_PHASE_DEG = 720.0  # a burst_arg beyond this is a code for "missing"
 
 # By xmit_rcv_mode, for two channels.
@@ -38,6 +39,7 @@ _REFUSED_MODES = {
 }
 _SCHEMES = {2: "staggered", 3: "staggered", 4: "staggered", 6: "dual"}  # by prf_mode
 _PHASES = {1: Phase.FIXED, 2: Phase.RANDOM}  # by xmit_phase_mode
+_CODES = {2: Code.RANDOM, 3: Code.COMMANDED}
 _MOBILE = {code: name for name, code in iwrf.PLATFORMS.items() if name != "fixed"}
 _AIRCRAFT, _SATELLITES = range(4, 11), range(11, 13)  # platform_type, by where the antenna is and by orbit
 
@@ -93,7 +95,13 @@ class Metadata:
         width_us = stated(pulse["pulse_width_us"]) or self.number(iwrf.PROCESSING, "pulse_width_us")
         is_sigmet = bool(pulse["iq_encoding"] == iwrf.SIGMET_FL16)
         radar_for = cache(partial(copy.copy(self)._radar, findings, width_us, is_sigmet))
-        return Stated(layout, alternates, self._phase(pulse), radar_for)
+        code = _CODES.get(self._code(iwrf.PROCESSING, "xmit_phase_mode"), Code.UNDECLARED)
+        from_rvp8 = iwrf.RVP8_INFO in self or (is_sigmet and bool(pulse["n_gates_burst"] == RVP8_BURST_GATES))
+        return Stated(layout, alternates, self._phase(pulse), radar_for, code, from_rvp8=from_rvp8)
+
+    @property
+    def is_own(self) -> bool:
+        return self._own_radar is not None
 
     def _code(self, kind: int, field: str) -> int:
         """0 if it is not set."""
@@ -103,7 +111,6 @@ class Metadata:
         platform = self._code(iwrf.RADAR_INFO, "platform_type")
         refusals = {
             "a scheme of more than two PRTs": self._code(iwrf.PROCESSING, "prf_mode") == 5,
-            "SZ(8/64) phase coding": self._code(iwrf.PROCESSING, "xmit_phase_mode") == 3,
             "an airborne radar (platform_type says aircraft)": platform in _AIRCRAFT,
             "an airborne or spaceborne radar (platform_type says satellite)": platform in _SATELLITES,
         }
@@ -114,10 +121,7 @@ class Metadata:
     def _phase(self, pulse: np.void) -> Phase:
         if pulse["phase_cohered"] == 1:
             return Phase.COHERED
-        phase = _PHASES.get(self._code(iwrf.PROCESSING, "xmit_phase_mode"), Phase.UNSTATED)
-        if phase == Phase.RANDOM and pulse["n_gates_burst"] <= 0 and not abs(pulse["burst_arg"][0]) <= MAX_PHASE_DEG:
-            raise UnsupportedError("a random (magnetron) transmit phase without its burst is not supported")
-        return phase
+        return _PHASES.get(self._code(iwrf.PROCESSING, "xmit_phase_mode"), Phase.UNSTATED)
 
     def _layout(self, channels: int, setting: str) -> tuple[Layout | None, bool]:
         """The layout, or None where the pulses must show it; and whether they are known to alternate."""

@@ -12,18 +12,18 @@ from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates
 from producers.formats.findings import Findings, FormatError
 from producers.formats.inference.interpreter import Interpreter
-from producers.formats.inference.runs import NO_RADAR, Phase, Run, Stated, Wording
+from producers.formats.inference.runs import NO_RADAR, PHASES, Phase, Run, Stated, Wording
 from producers.formats.iwrf.metadata import MAX_PHASE_DEG, Metadata, stated
 from producers.formats.iwrf.packets import Framer, Packet
 from producers.formats.records import CHUNK_BYTES, Readable
 from producers.formats.sigmet import high_snr_table
 
-CODED_DEG = 1.0  # transmit phases that differ by more than this are a code
-CODED_PULSES = 8  # how far back to look for that; SZ(8/64) repeats a phase, but never so often
+MAX_TX_DEG = 65536 * 360 / 256  # LROSE scales a 16-bit angle as if it had 8 bits
 
 _WORDING = Wording(mode="xmit_rcv_mode", flag="hv_flag")
 _OWN_MARKERS = int(Marker.RAY_START | Marker.RAY_END | Marker.UNNUMBERED)
 _HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
+_TURN_BYTES = slice(188, 192)  # burst_arg_diff of the first channel
 _SHAPE_BYTES = np.r_[20:24, 104:120, 128:132, 212:224]  # radar id, pulse width, counts, encoding and ranges
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
 _SCALARS[iwrf.SCALED_SI32] = "i4"
@@ -58,7 +58,6 @@ class Parser:
         self._layout: tuple[object, Stated, Gates] | None = None
         self._radar_id: int | None = None
         self._noticed = 0  # markers from event packets, for the next pulse
-        self._tx_phases_deg = np.empty(0, np.float32)  # of the last pulses
 
     def feed(self, data: bytes, *, final: bool = False) -> Iterator[PulseBlock]:
         run: list[Packet] = []
@@ -103,7 +102,8 @@ class Parser:
             self._findings.note("passing over pulses until the server sends radar_info")
             return
         layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
-        headers = _joined(run, 0, _HEADER_BYTES).view(layout)[:, 0]
+        header_bytes = _joined(run, 0, _HEADER_BYTES)
+        headers = header_bytes.view(layout)[:, 0]
         try:
             scalar, shape = _sample_layout(headers[0], run[0])
             if self._layout is None or self._layout[0] != key:
@@ -115,9 +115,6 @@ class Parser:
             self._interpreter.refuse(error)
             return
         _, mode, gates = self._layout
-        if mode.phase in (Phase.FIXED, Phase.UNSTATED) and self._is_phase_coded(headers):
-            self._interpreter.refuse(UnsupportedError("phase coding is not supported"))
-            return
 
         end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
         raw = _joined(run, _HEADER_BYTES, end).view(scalar).reshape(len(headers), *shape, 2)[:, :2]
@@ -128,14 +125,12 @@ class Parser:
             burst_deg = None
             if mode.phase != Phase.COHERED:
                 burst_deg = _burst_deg(raw[:, :, :burst_gates], headers, saturation_dbm)
+            phases = None
+            if not self._metadata.is_own:  # our recordings hold ψ in burst_arg, and are never cohered
+                turn_deg = header_bytes[:, _TURN_BYTES].copy().view(run[0].order + "f4")[:, 0]
+                phases = _phases(headers, turn_deg, burst_deg)
         block = PulseBlock(NO_RADAR, gates, pulses, iq, self._metadata.stream)
-        yield from self._interpreter.push(Run(mode, block, headers["hv_flag"], burst_deg))
-
-    def _is_phase_coded(self, headers: np.ndarray) -> bool:
-        """Whatever ts_processing says: transmit phases that vary, on pulses that are not yet cohered."""
-        phases_deg = np.append(self._tx_phases_deg, headers["tx_phase_deg"])
-        self._tx_phases_deg = phases_deg[-CODED_PULSES:]
-        return bool((abs(phases_deg) <= 360).all() and np.ptp(phases_deg) > CODED_DEG)
+        yield from self._interpreter.push(Run(mode, block, headers["hv_flag"], burst_deg, phases))
 
     def _mode(self, header: np.void) -> Stated:
         radar_id = max(0, int(header["radar_id"]))
@@ -174,6 +169,17 @@ class Parser:
         pulses["markers"][0] |= int(self._noticed)
         self._noticed = 0
         return pulses
+
+
+def _phases(headers: np.ndarray, turn_deg: np.ndarray, burst_deg: np.ndarray | None) -> np.ndarray:
+    """The burst gates of cohered pulses are cohered too, so their phase can only be in burst_arg."""
+    phases = np.empty(len(headers), PHASES)
+    tx_deg = headers["tx_phase_deg"]
+    phases["tx_deg"] = np.where((tx_deg >= -MAX_PHASE_DEG) & (tx_deg <= MAX_TX_DEG), tx_deg, np.nan)
+    measured_deg = headers["burst_arg"][:, 0] if burst_deg is None else burst_deg[:, 0]
+    for name, values in (("burst_deg", measured_deg), ("turn_deg", turn_deg)):
+        phases[name] = np.where(abs(values) <= MAX_PHASE_DEG, values, np.nan)
+    return phases
 
 
 def _burst_deg(raw: np.ndarray, headers: np.ndarray, saturation_dbm: float) -> np.ndarray:
