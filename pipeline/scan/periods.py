@@ -39,7 +39,7 @@ def judge_periods(pulses: np.ndarray, state: np.void, final: bool) -> tuple[int,
             if not _continue_run(pulses[n:], state, final):
                 return n, findings
         elif state["scheme"] != UNIFORM and (not state["other_s"] or _same(pulse["prt_s"], state["other_s"])):
-            _begin_run(pulse, state)
+            _begin_other_run(pulse, state)
         else:
             found = _pattern(pulses[n:], state, stated == UNSTATED, final)
             if found == _UNDECIDED:
@@ -65,6 +65,16 @@ def _begin_run(pulse: np.void, state: np.void) -> None:
     state["other_s"] = state["prt_s"]
     state["prt_s"] = pulse["prt_s"]
     state["run_s"] = 0
+
+
+@inline
+def _begin_other_run(pulse: np.void, state: np.void) -> None:
+    """The period before a sweep's first pulse may be that of the sweep before, and then is not one of the pair."""
+    after_first_pulse = state["scheme"] == DUAL and not state["other_s"] and not state["run_s"]
+    _begin_run(pulse, state)
+    if after_first_pulse:
+        state["other_s"] = 0
+        state["run_s"] = pulse["prt_s"]
 
 
 @inline
