@@ -29,7 +29,8 @@ class IwrfEncoder:
         self._prts_s: list[float] = []
 
     def __call__(self, block: PulseBlock) -> bytes:
-        state: tuple[object, ...] = (block.radar, block.gates, block.stream, _is_phased(block), self._prf_mode(block))
+        ranges_m = (block.gates.first_m, block.gates.spacing_m)  # each pulse states its own number of gates
+        state: tuple[object, ...] = (block.radar, ranges_m, block.stream, _is_phased(block), self._prf_mode(block))
         head = b"" if state == self._described else self._metadata(block)
         self._described = state
         return head + self._pulses(block)
