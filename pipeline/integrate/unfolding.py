@@ -99,7 +99,7 @@ class BatchMode:
         long = self._last_long
         if long is None or self._age > STALE_RAYS or long.sweep.gates != self._info.gates:
             return regridded(short, self._info)
-        return joined(long, short, self._info, coded=False, prefer_short=True)
+        return joined(long, short, self._info, coded=False, is_batch=True)
 
     def revised(self, of_scan: Revision | None) -> Revision | None:
         return of_scan

@@ -6,8 +6,10 @@ polarimetric fields. A velocity goes to the trip that clearly leads, and the oth
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from pipeline.model.dwell import AZIMUTH, Dwell
 from pipeline.model.fields import Flag
@@ -21,7 +23,7 @@ SAME_ELEVATION_DEG = 0.15
 OLDEST_S = 120.0  # from a surveillance cut's last ray to the Doppler cut's first
 FARTHEST_DEG = 1.5  # a surveillance ray speaks for no ray that is further away
 VELOCITY_LEAD, WIDTH_LEAD = 10**0.5, 10**1.5  # over the other trips together: the WSR-88D's 5 dB, and 15 dB
-ALONE_LEAD = 100.0  # a trip that leads by this much has the gate to itself
+ALONE_LEAD, ALONE_GATES = 100.0, 15  # a trip that leads by this much, over so many gates, has the gate to itself
 
 OF_VELOCITY, OF_WIDTH = ("VRADH", "VRADH_SD", "SQIH"), ("WRADH", "WRADH_SD")
 _OF_DOPPLER = int(Flag.MISSING_PULSES | Flag.INTERFERENCE | Flag.SATURATED | Flag.CLUTTER | Flag.LOW_SQI)
@@ -69,45 +71,66 @@ class Surveillance:
         return None if ray is None else _snr_by_trip(ray, dwell.gates, trip_m(dwell.prt_s), trips)
 
 
-def joined(long: Ray, short: Ray, info: SweepInfo, *, coded: bool, prefer_short: bool = False) -> Ray:
-    """A ray on the long periods' gates. If `coded`, the short periods' echo is at its true range already.
+class _Shares(NamedTuple):
+    """For each of the long periods' gates."""
 
-    With `prefer_short`, a first trip that has its gate to itself takes all fields from the short periods.
-    """
-    range_m, gates = long.sweep.gates.range_m, short.sweep.gates
+    source: np.ndarray  # the short periods' gate onto which it folds
+    has_velocity: np.ndarray
+    has_width: np.ndarray
+    from_short: np.ndarray  # the short periods give all of its fields
+    is_unknown: np.ndarray  # neither gives its power
+
+
+def joined(long: Ray, short: Ray, info: SweepInfo, *, coded: bool, is_batch: bool = False) -> Ray:
+    """A ray on the long periods' gates. If `coded`, the short periods' echo is at its true range already."""
     has_echo = np.isfinite(long["SNRH"])
-    trip = np.zeros(len(range_m), np.int64)
-    own = others = np.zeros(len(range_m))  # the SNR of each gate, and of the other trips that fold together with it
-    if coded:
-        source, is_sampled = _nearest_gates(gates, range_m)
-    else:
-        length_m = trip_m(short.prt_s)
-        trip = np.maximum((range_m - gates.first_m + gates.spacing_m / 2) // length_m, 0).astype(np.int64)
-        source, is_sampled = _nearest_gates(gates, range_m - trip * length_m)
-        snr = _snr_by_trip(long, gates, length_m, trip[-1] + 1)
-        own = snr[trip, source]
-        others = snr.sum(axis=0)[source] - own
-
-    has_velocity = has_echo & is_sampled & (own >= VELOCITY_LEAD * others)
-    has_width = has_velocity & (own >= WIDTH_LEAD * others)
-    is_alone = np.zeros(len(range_m), bool)
-    if prefer_short:  # judged by the short periods, whose power scatters less
-        is_alone = is_sampled & (trip == 0) & (np.nan_to_num(10 ** (short["SNRH"][source] / 10)) >= ALONE_LEAD * others)
-    values = np.empty((len(short.names), len(range_m)), np.float32)
+    shares = _coded_shares(long, short) if coded else _uncoded_shares(long, short, is_batch=is_batch)
+    values = np.empty((len(short.names), len(has_echo)), np.float32)
     for row, name in zip(values, short.names, strict=True):
+        of_short = short[name][shares.source]
         if name in OF_VELOCITY + OF_WIDTH:
-            is_known = has_width if name in OF_WIDTH else has_velocity
-            row[:] = np.where(is_known | is_alone, short[name][source], np.nan)
+            row[:] = np.where(shares.has_width if name in OF_WIDTH else shares.has_velocity, of_short, np.nan)
         else:
-            row[:] = np.where(is_alone, short[name][source], long[name] if name in long.names else np.nan)
+            row[:] = np.where(shares.from_short, of_short, long[name] if name in long.names else np.nan)
+    values[:, shares.is_unknown] = np.nan
 
-    short_flags = short.flags[source]
-    flags = np.where(has_velocity, long.flags | (short_flags & _OF_DOPPLER), long.flags)
-    hidden = ~has_velocity | (short_flags & Flag.OVERLAID > 0)
+    short_flags = short.flags[shares.source]
+    flags = np.where(shares.has_velocity | shares.is_unknown, long.flags | (short_flags & _OF_DOPPLER), long.flags)
+    hidden = ~shares.has_velocity | (short_flags & Flag.OVERLAID > 0)
     if coded:  # a trip that was not among the two strongest is simply empty
-        hidden |= np.isnan(short["SNRH"][source]) & (long.flags & Flag.LOW_SNR == 0)
+        hidden |= np.isnan(short["SNRH"][shares.source]) & (long.flags & Flag.LOW_SNR == 0)
     flags[has_echo & hidden] |= np.uint16(Flag.OVERLAID)
-    return replace(short, sweep=info, values=values, flags=np.where(is_alone, short_flags, flags).astype(np.uint16))
+    flags = np.where(shares.from_short, short_flags, flags).astype(np.uint16)
+    return replace(short, sweep=info, values=values, flags=flags)
+
+
+def _coded_shares(long: Ray, short: Ray) -> _Shares:
+    source, is_sampled = _nearest_gates(short.sweep.gates, long.sweep.gates.range_m)
+    has_velocity, nowhere = is_sampled & np.isfinite(long["SNRH"]), np.zeros(len(source), bool)
+    return _Shares(source, has_velocity, has_velocity, nowhere, nowhere)
+
+
+def _uncoded_shares(long: Ray, short: Ray, *, is_batch: bool) -> _Shares:
+    """A batch has too few long periods for good estimates or a clutter filter, so the first trip prefers the short."""
+    range_m, gates, length_m = long.sweep.gates.range_m, short.sweep.gates, trip_m(short.prt_s)
+    trip = np.maximum((range_m - gates.first_m + gates.spacing_m / 2) // length_m, 0).astype(np.int64)
+    source, is_sampled = _nearest_gates(gates, range_m - trip * length_m)
+    snr = _snr_by_trip(long, gates, length_m, trip[-1] + 1)
+    far, of_short = snr[1:].sum(axis=0), np.nan_to_num(10 ** (short["SNRH"] / 10))
+    has_clutter = (short.flags & Flag.CLUTTER > 0) & is_batch
+    snr[0] = np.where(has_clutter, np.maximum(of_short - far, 0), snr[0])
+    own = snr[trip, source]
+    others = snr.sum(axis=0)[source] - own
+    has_velocity = is_sampled & (own > 0) & (own >= VELOCITY_LEAD * others)
+    has_width = has_velocity & (own >= WIDTH_LEAD * others)
+
+    # Judged on means along range: a choice by the gate's own power would bias that power.
+    is_far_weaker = uniform_filter1d(of_short, ALONE_GATES) >= ALONE_LEAD * uniform_filter1d(far, ALONE_GATES)
+    is_alone = (far == 0) | (is_far_weaker & (of_short >= WIDTH_LEAD * far))
+    is_first = is_sampled & (trip == 0) & is_batch
+    alone, in_clutter = is_first & is_alone[source], is_first & has_clutter[source]
+    from_short = alone | (in_clutter & has_velocity)
+    return _Shares(source, has_velocity | alone, has_width | alone, from_short, in_clutter & ~from_short)
 
 
 def regridded(short: Ray, info: SweepInfo) -> Ray:

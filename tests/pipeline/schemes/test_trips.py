@@ -140,6 +140,15 @@ def test_uncoded_velocity_goes_to_the_leading_trip(kind):
     assert not (at(sweep, 20)["QFLAGS"] & Flag.MISSING_PULSES).any()
 
 
+def test_clutter_in_batch_mode_hides_neither_the_rain_over_it_nor_a_far_echo():
+    storms = [Storm(20, 30, 12), Storm(220, 30, -17)]
+    clutter = [Storm(20, 50, 0, 0.25), Storm(70, 50, 0, 0.25)]
+    (sweep,) = process(scanned(storms + clutter, BATCH), NO_GAS)
+    assert_recovered(sweep, storms[:1])
+    assert (abs(at(sweep, 220)["VRADH"] + 17) < 4).mean() > 0.5
+    assert not (at(sweep, 70)["Z"] > 40).any()
+
+
 @pytest.mark.parametrize("kind", ["lone uncoded", "sz", "magnetron", "batch", "split cut"])
 def test_without_unfolding_the_first_trips_axis_stays(kind):
     storms, off = [Storm(20, 25, 12)], {"trips.unfold": "auto" if kind == "lone uncoded" else "off"}
