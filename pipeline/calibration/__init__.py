@@ -1,0 +1,1 @@
+"""Calibration from the sky: a birdbath scan, and the sun."""
