@@ -11,7 +11,7 @@ import typer
 
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
-from pulsewise.cli import daemon, demo, design, feeds, inspect, offline
+from pulsewise.cli import calibrate, daemon, demo, design, feeds, inspect, offline
 from pulsewise.logs import set_up_logging
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ for command in (
     inspect.info,
     inspect.plot,
     design.design,
+    calibrate.calibrate,
     inspect.config,
     daemon.keys,
 ):

@@ -1,0 +1,1 @@
+"""Bringing pulses and moments to the methods of `pipeline.calibration`."""
