@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pipeline.model.rays import Ray, Sweep
     from pulsewise import theory
     from pulsewise.api.pulses import pulse_block, read_pulses
+    from pulsewise.api.spectra import spectra
     from pulsewise.api.streams import Publisher, Subscriber
     from pulsewise.api.trees import assess, process
 
@@ -30,6 +31,7 @@ __all__ = [
     "process",
     "pulse_block",
     "read_pulses",
+    "spectra",
     "theory",
 ]
 
@@ -39,6 +41,7 @@ _HOMES = {
     "pipeline.model.radar": ("Radar",),
     "pipeline.model.rays": ("Ray", "Sweep"),
     "pulsewise.api.pulses": ("pulse_block", "read_pulses"),
+    "pulsewise.api.spectra": ("spectra",),
     "pulsewise.api.streams": ("Publisher", "Subscriber"),
     "pulsewise.api.trees": ("assess", "process"),
 }
