@@ -2,12 +2,15 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pipeline.errors import UsageError, printable
 from pulsewise.cli.options import Config, Set, print_path, settings_from, store_picture
+
+if TYPE_CHECKING:
+    from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +33,30 @@ def plot(
     file: File,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the file's name with .png, here]")] = None,
     field: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Draw only these fields.")] = None,
-    sweep: Annotated[int, typer.Option(min=0, help="Which sweep of the file, from 0, as `info` lists them.")] = 0,
+    sweep: Annotated[
+        int | None, typer.Option(min=0, help="Which sweep of the file, from 0, as `info` lists them. [default: 0]")
+    ] = None,
     view: Annotated[
         tuple[float, float, float, float] | None, typer.Option(metavar="LEFT RIGHT BOTTOM TOP", help="Zoom in, in km.")
+    ] = None,
+    azimuth: Annotated[float | None, typer.Option(metavar="DEG", help="Draw the spectra of the nearest ray.")] = None,
+    elevation: Annotated[float | None, typer.Option(metavar="DEG", help="The same, searching all sweeps.")] = None,
+    range_km: Annotated[
+        float | None, typer.Option(metavar="KM", help="The gate whose spectra are drawn. [default: most moving echo]")
     ] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Draw the moments, indexes and flags of a sweep."""
+    """Draw the moments, indexes and flags of a sweep, or the Doppler spectra of a ray."""
+    if sweep is None and elevation is None:
+        sweep = 0
+    if (azimuth, elevation, range_km) != (None, None, None):
+        if field or view:
+            raise UsageError("--field and --view are for a sweep; leave them out to draw spectra")
+        target = out or Path(f"{file.stem}-spectra.png")
+        _plot_spectra(file, target, settings_from(config, set_), azimuth, elevation, range_km, sweep)
+        return
+
     from consumers.quicklook import save_quicklook
     from pulsewise.survey import sweeps_in
 
@@ -53,6 +72,28 @@ def plot(
     if chosen is None:
         raise UsageError(f"{file} has no sweep {sweep}; `pulsewise info` lists them")
     print_path(store_picture(target, lambda path, kind: save_quicklook(chosen, path, names, format=kind, view=view)))
+
+
+def _plot_spectra(
+    file: Path,
+    target: Path,
+    settings: "Settings",
+    azimuth_deg: float | None,
+    elevation_deg: float | None,
+    range_km: float | None,
+    sweep: int | None,
+) -> None:
+    from consumers.spectra_picture import save_spectra
+    from producers.files import PulseFiles
+    from pulsewise.api.spectra import spectra_of
+
+    pulses = PulseFiles([file], settings)
+    try:
+        found = spectra_of(pulses, settings, azimuth_deg, elevation_deg, sweep)
+    finally:
+        if pulses.errors:  # they were logged, and are the cause of whatever else went wrong
+            raise typer.Exit(1)
+    print_path(store_picture(target, lambda path, kind: save_spectra(found, path, range_km, format=kind)))
 
 
 def config(
