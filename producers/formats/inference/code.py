@@ -28,7 +28,7 @@ class _Source(NamedTuple):
 
     field: str  # of PHASES
     holds_turns: bool = False
-    sign: int = 1
+    factor: float = 1
 
     @property
     def steady_deg(self) -> float:
@@ -36,7 +36,7 @@ class _Source(NamedTuple):
 
     def turns_deg(self, phases: np.ndarray) -> np.ndarray:
         """Into each pulse but the first."""
-        values = self.sign * phases[self.field]
+        values = self.factor * phases[self.field]
         return _wrapped(values[1:] if self.holds_turns else -np.diff(values))
 
     def varies(self, phases: np.ndarray) -> bool:
@@ -48,7 +48,8 @@ class _Source(NamedTuple):
         return bool(np.mean(apart_deg < AGREE_DEG) > 1 - CODED_SHARE)
 
 
-_TX, _NEGATED_TX = _Source("tx_deg"), _Source("tx_deg", sign=-1)
+_TX, _NEGATED_TX = _Source("tx_deg"), _Source("tx_deg", factor=-1)
+_SCALED_TX = _Source("tx_deg", factor=1 / 256)  # LROSE's scaling makes whole circles of the steps of SZ(8/64)
 _BURST, _TURN = _Source("burst_deg"), _Source("turn_deg", holds_turns=True)
 _TURN_IN_BURST = _Source("burst_deg", holds_turns=True)  # where LROSE puts it on converting a TsArchive
 
@@ -129,7 +130,7 @@ class CodeJudge:
         """Where the header declares no code, only a commanded phase can show one."""
         if code == Code.UNDECLARED and not (abs(phases["tx_deg"]) > 0).any():
             return len(phases)  # the usual case, kept quick
-        sources = [_TX] if code == Code.UNDECLARED else [_TX, _BURST, _TURN]
+        sources = [_TX, _SCALED_TX] if code == Code.UNDECLARED else [_TX, _BURST, _TURN]
         phases = self._after_last(phases)
         jumps = np.any([abs(source.turns_deg(phases)) > source.steady_deg for source in sources], axis=0)
         return int(jumps.argmax()) if jumps.any() else len(jumps)
@@ -171,7 +172,7 @@ def _judged(window: list[Run], phases: np.ndarray) -> _Verdict:
 
 def _sources(phases: np.ndarray, code: Code, cohered: bool, from_rvp8: bool) -> list[_Source]:
     """The readings that show a code, the most credible first."""
-    if code == Code.UNDECLARED and not _TX.varies(phases):
+    if code == Code.UNDECLARED and not (_TX.varies(phases) or _SCALED_TX.varies(phases)):
         return []
     measured = [source for source in (_BURST, _TURN) if source.varies(phases)]
     is_tx_confirmed = any(_TX.agrees(source, phases) for source in measured)
@@ -211,7 +212,7 @@ def _is_in_burst_and_echo(window: list[Run], samples: np.ndarray) -> bool:
 
 
 def _phases_deg(source: _Source, phases: np.ndarray, before_deg: float) -> np.ndarray:
-    values = source.sign * phases[source.field]
+    values = source.factor * phases[source.field]
     return (before_deg - np.cumsum(np.nan_to_num(values))) % 360 if source.holds_turns else values
 
 
