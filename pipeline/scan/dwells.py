@@ -198,7 +198,7 @@ class DwellCutter:
         ragged = len(pieces) > 1 and any(piece.gates.count != gates.count for piece in pieces)
         if ragged:
             gates = _usual_piece(pieces).gates
-            self._findings |= RAGGED_GATES if outline.prt_scheme == UNIFORM else 0
+            self._findings |= RAGGED_GATES if outline.prt_scheme == UNIFORM and count >= FEWEST_PULSES else 0
         elif len(pieces) > 2 and len(pieces) * _SMALL_PIECE > count and samples[0].size:  # a campaign plans with none
             samples = [read_only(np.concatenate(samples))]
         dwell = Dwell(

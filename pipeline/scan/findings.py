@@ -17,7 +17,9 @@ WORDS = {
         "taken as the one before, and VRADH is wrong if it is not; set radar.prt_interval to previous or next"
     ),
     FOUND_STAGGER: "two PRTs alternate, so the pulses are taken as staggered PRT; radar.prt_scheme overrides this",
-    FOUND_DUAL_PRF: "runs of two PRTs alternate, so the pulses are taken as dual PRF; radar.prt_scheme overrides this",
+    FOUND_DUAL_PRF: (
+        "runs of two PRTs alternate, so the pulses are taken as dual PRF or batch mode; radar.prt_scheme overrides this"
+    ),
     BRIDGED_ANGLES: "some antenna angles are missing, stuck or wild; they are replaced from the pulses around them",
     UNKNOWN_ANGLES: "some pulses have no antenna angle, and none can be inferred; they are skipped and counted",
     RAGGED_GATES: "the number of gates varies within a sweep, which keeps that of its first ray",

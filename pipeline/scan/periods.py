@@ -61,6 +61,12 @@ def _same_gates(count: int, usual: int) -> bool:
 
 
 @inline
+def _far_apart(prt_s: float, other_s: float) -> bool:
+    """As in batch mode or a split cut, and beyond dual PRF."""
+    return min(prt_s, other_s) < LEAST_DUAL_RATIO * max(prt_s, other_s)
+
+
+@inline
 def _begin_run(pulse: np.void, state: np.void) -> None:
     state["other_s"] = state["prt_s"]
     state["prt_s"] = pulse["prt_s"]
@@ -70,6 +76,9 @@ def _begin_run(pulse: np.void, state: np.void) -> None:
 @inline
 def _begin_other_run(pulse: np.void, state: np.void) -> None:
     """The period before a sweep's first pulse may be that of the sweep before, and then is not one of the pair."""
+    if state["run_s"] > LONGEST_RUN_S and _far_apart(pulse["prt_s"], state["prt_s"]):
+        _begin_sweep(pulse, state)  # a split cut, under a header that states two periods
+        return
     after_first_pulse = state["scheme"] == DUAL and not state["other_s"] and not state["run_s"]
     _begin_run(pulse, state)
     if after_first_pulse:
@@ -95,12 +104,26 @@ def _continue_run(pulses: np.ndarray, state: np.void, final: bool) -> bool:
         if len(pulses) == 1 and not final:
             return False
         if len(pulses) == 1 or not _same_gates(pulses[1]["gates"], state["gates"]):
-            _begin_sweep(pulse, state)
+            found = _after_new_gates(pulses, state, final)
+            if found == _UNDECIDED:
+                return False
+            if found != DUAL:
+                _begin_sweep(pulse, state)
     state["prt_s"] += FOLLOWING * (pulse["prt_s"] - state["prt_s"])
     state["run_s"] += pulse["prt_s"]
     if state["scheme"] != UNIFORM and pulse["prt_scheme"] == UNSTATED and state["run_s"] > LONGEST_RUN_S:
         _begin_sweep(pulse, state)
     return True
+
+
+@inline
+def _after_new_gates(pulses: np.ndarray, state: np.void, final: bool) -> int:
+    """DUAL if this is batch mode, where the gate count changes one pulse before the period does."""
+    if len(pulses) == 1 or pulses[0]["prt_scheme"] != UNSTATED or state["run_s"] > LONGEST_RUN_S:
+        return UNIFORM
+    if not _far_apart(pulses[1]["prt_s"], state["prt_s"]):
+        return UNIFORM
+    return _pattern(pulses[1:], state, True, final)
 
 
 @inline
@@ -121,8 +144,7 @@ def _take_new_period(pulse: np.void, state: np.void, found: int) -> None:
 def _pattern(pulses: np.ndarray, state: np.void, may_infer: bool, final: bool) -> int:
     """What the first pulse's new period b is, after a period a: b a b is a stagger, b … b a a dual PRF, b a a lone."""
     old_s, new_s = state["prt_s"], pulses[0]["prt_s"]
-    may_be_dual = may_infer and min(old_s, new_s) >= LEAST_DUAL_RATIO * max(old_s, new_s)
-    longest_run = int(LONGEST_RUN_S / new_s) if may_be_dual else 1
+    longest_run = int(LONGEST_RUN_S / new_s) if may_infer else 1
     for run in range(1, longest_run + 2):
         if run + 1 >= len(pulses):
             return UNIFORM if final else _UNDECIDED
@@ -134,6 +156,8 @@ def _pattern(pulses: np.ndarray, state: np.void, may_infer: bool, final: bool) -
         if run == 1 and _same(first["prt_s"], old_s) and _same(second["prt_s"], new_s):
             return STAGGERED if may_infer else UNIFORM
         if _is_known(first["prt_s"], state) and _is_known(second["prt_s"], state):
+            is_batch = not _same_gates(first["gates"], pulses[0]["gates"])
+            may_be_dual = may_infer and (is_batch or not _far_apart(old_s, new_s))
             return _LONE if run == 1 else DUAL if may_be_dual and _same(first["prt_s"], old_s) else UNIFORM
         break
     return UNIFORM
