@@ -76,4 +76,5 @@ class Batches:
 
 def _extremes(dwells: list[Dwell]) -> tuple[float, float]:
     periods_s = np.concatenate([dwell.pulses["prt_s"] for dwell in dwells])
+    periods_s = periods_s[1:] if len(periods_s) > 1 else periods_s  # the first may be that of the sweep before
     return float(periods_s.min()), float(periods_s.max())

@@ -12,6 +12,7 @@ from scipy.ndimage import convolve1d
 
 from pipeline.averaging.lag_sums import sums_of
 from pipeline.cleaning.cleaned import Cleaned
+from pipeline.kernels.jit import kernel, reduction
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.moments import Moments
@@ -127,14 +128,14 @@ class PhaseCode:
     ) -> np.ndarray:
         """Fills in `unfolded`. Returns the gates whose first trip is no longer what their samples show."""
         code, noise, weights = SZ if is_sz else RANDOM, cleaned.noise, cleaned.weights
-        first_trip = np.nan_to_num(cleaned.samples().view(np.complex64).T[gates], copy=False)  # (gate, channel, pulse)
-        trips = self._choose(cleaned.series, gates, first_trip[:, 0], codes)
+        first_trip = _by_gate(cleaned.samples().view(np.complex64), gates)
+        trips = self._choose(cleaned, gates, first_trip, codes)
         samples = first_trip * codes[trips.strong, None]
 
         apart = abs(trips.strong - trips.weak)
         kept_share = np.where(apart == 2, max(code.kept_share, 0.5), code.kept_share)  # four replicas, not eight
         used = slice(len(weights.pulse) % SZ_REPLICAS if is_sz else 0, None)
-        to_weak = (codes[trips.weak] * codes[trips.strong].conj())[:, used]
+        to_weak = (codes[:, None, used] * codes[:, used].conj())[trips.weak, trips.strong]
         parted = part(samples[:, :, used], to_weak, kept_share, noise, is_sz=is_sz)
         strong_power, weak_power = np.maximum(parted.strong.power_h, 0), parted.weak.power_h
         leaked = leak(_pooled(parted.strong_lags, gates), kept_share) * strong_power
@@ -144,11 +145,13 @@ class PhaseCode:
         for trip in np.unique(trips.weak):  # each has a velocity of its own
             same = trips.weak == trip
             is_coherent[same] = abs(_pooled(parted.weak_lag[same], gates[same])) > LEAST_WEAK_SQI
-        both = has_weak & is_clear & is_coherent & ~trips.outweighed
+        # The clutter filter takes part of a later trip too. That hole poses as a weak first trip, and widens lag 0.
+        has_hole = (trips.strong > 0) & (cleaned.sums.flags[gates] & Flag.CLUTTER > 0)
+        both = has_weak & is_clear & is_coherent & ~trips.outweighed & ~has_hole
         lost = has_weak & ~both
 
         unfolded.empty(0, gates[(trips.strong > 0) | both])
-        later = ~both & (trips.strong > 0)
+        later = ~both & ~has_hole & (trips.strong > 0)
         if later.any():
             series = np.ascontiguousarray(samples[later].T).view(np.float32)
             unfolded.put_rows(trips.strong[later], gates[later], sums_of(series, weights.pulse, weights.pair).rows)
@@ -161,21 +164,21 @@ class PhaseCode:
         ):
             excess = max(factor / of_window - 1, 0)
             unfolded.put(of[both], gates[both], Echoes(*(values[both] for values in echoes)), excess)
+        whole = _together(parted.strong, parted.weak)
+        excess = max(HANN_VARIANCE / of_window - 1, 0)
+        unfolded.put(trips.strong[has_hole], gates[has_hole], Echoes(*(values[has_hole] for values in whole)), excess)
 
         unfolded.flag(trips.weak[both], gates[both], code.weak_flags)
         unfolded.flag(trips.weak[lost], gates[lost], int(Flag.OVERLAID))
         rivals = is_coherent & (weak_power > DISTURBING * strong_power)
-        spoilt = rivals & (lost | (both & (not is_sz)))
+        spoilt = rivals & ~has_hole & (lost | (both & (not is_sz)))
         unfolded.flag(trips.strong[spoilt], gates[spoilt], int(Flag.LOW_SQI))
         return gates[(trips.strong > 0) | both]
 
-    def _choose(self, series: Dwell, gates: np.ndarray, h: np.ndarray, codes: np.ndarray) -> _Trips:
+    def _choose(self, cleaned: Cleaned, gates: np.ndarray, samples: np.ndarray, codes: np.ndarray) -> _Trips:
         """The strong trip has the larger |R1|. A surveillance cut first narrows the choice to its two strongest."""
-        products = h[:, 1:] * h[:, :-1].conj()
-        power = np.maximum(np.mean(h.real**2 + h.imag**2, axis=1), np.finfo(np.float32).tiny)
-        steps = codes[:, 1:] * codes[:, :-1].conj()
-        sqi = abs(np.einsum("tn,gn->tg", steps, products)) / (products.shape[1] * power)
-        snr = self._surveillance.snr_by_trip(series, len(codes)) if self._surveillance else None
+        sqi = _sqi_by_trip(samples, codes[:, 1:] * codes[:, :-1].conj())
+        snr = self._surveillance.snr_by_trip(cleaned.series, len(codes)) if self._surveillance else None
         if snr is None:
             is_second = (sqi[1] > sqi[0]) & (_pooled(sqi[1], gates) > LEAST_SQI) & (sqi[1] > LEAST_SQI / 2)
             strong, anywhere = is_second.astype(np.int64), np.ones(len(gates), bool)
@@ -184,9 +187,47 @@ class PhaseCode:
         snr, each = snr[:, gates], np.arange(len(gates))
         first, second = np.argsort(-snr, axis=0, kind="stable")[:2]
         most, next_most = snr[first, each], snr[second, each]
-        swaps = (SIMILAR_POWERS * next_most > most) & (sqi[second, each] > sqi[first, each])
+        was_filtered = cleaned.sums.flags[gates] & Flag.CLUTTER > 0  # the few long periods may have kept their clutter
+        swaps = ((SIMILAR_POWERS * next_most > most) | was_filtered) & (sqi[second, each] > sqi[first, each])
         outweighed = snr.sum(axis=0) - most - next_most > next_most
         return _Trips(np.where(swaps, second, first), np.where(swaps, first, second), next_most > 0, outweighed)
+
+
+@kernel
+def _by_gate(samples: np.ndarray, gates: np.ndarray) -> np.ndarray:
+    """(gate, channel, pulse), with zero where a sample was left out."""
+    out = np.empty((len(gates), samples.shape[1], len(samples)), np.complex64)
+    for k, gate in enumerate(gates):
+        for channel in range(samples.shape[1]):
+            for n in range(len(samples)):
+                value = samples[n, channel, gate]
+                out[k, channel, n] = value if abs(value.real) + abs(value.imag) < np.inf else 0
+    return out
+
+
+@reduction
+def _sqi_by_trip(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """(trip, gate): |R1| over the power of H, when cohered to each trip. `steps` are the codes' from pulse to pulse."""
+    sqi = np.empty((len(steps), len(samples)), np.float32)
+    products = np.empty(steps.shape[1], np.complex64)
+    for g in range(len(samples)):
+        h, power = samples[g, 0], np.float32(0)
+        for n in range(len(products)):
+            products[n] = h[n + 1] * h[n].conjugate()
+            power += h[n].real * h[n].real + h[n].imag * h[n].imag
+        for trip in range(len(steps)):
+            total = np.complex64(0)
+            for n in range(len(products)):
+                total += products[n] * steps[trip, n]
+            sqi[trip, g] = abs(total) / power if power else 0
+    return sqi
+
+
+def _together(strong: Echoes, weak: Echoes) -> Echoes:
+    """The strong trip, with all of the power."""
+    return strong._replace(
+        power_h=strong.power_h + weak.power_h, power_v=strong.power_v + weak.power_v, cross=strong.cross + weak.cross
+    )
 
 
 def _axis(first: Dwell, surveillance: Surveillance | None) -> TripAxis:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import erfc
 
+from pipeline.kernels.jit import kernel, reduction
 from pipeline.model.sums import Noise
 
 SZ_REPLICAS = 8  # into which SZ(8/64) splits a neighbouring trip
@@ -46,25 +47,24 @@ def part(samples: np.ndarray, to_weak: np.ndarray, kept_share: np.ndarray, noise
     pulses = samples.shape[-1]
     window = np.sin(np.pi * (np.arange(pulses, dtype=np.float32) + 0.5) / pulses) ** 2
     window /= np.sqrt(np.mean(window**2))
-    h = samples[:, 0]
-    power = np.maximum(_power(h), _TINY)
-    lag_1, lag_2 = _lag(h, 1), _lag(h, 2)
+    samples = np.ascontiguousarray(samples)
+    power = np.maximum(_power(samples), _TINY)
+    lag_1, lag_2 = _lag(samples, 1), _lag(samples, 2)
 
     spectrum = fft.fft(samples * window, norm="ortho")
     opposite = (np.angle(lag_1) / (2 * np.pi) + 0.5) * pulses  # the bin farthest from the strong trip's peak
     kept_bins = np.rint(kept_share * pulses).astype(np.int32)
     first_kept = np.ceil(opposite - kept_bins / 2).astype(np.int32)
-    is_kept = (np.arange(pulses, dtype=np.int32) - first_kept[:, None]) % pulses < kept_bins[:, None]
-    left = spectrum * is_kept[:, None]
+    left = _notched(spectrum, first_kept, kept_bins)
     share = (kept_bins / pulses).astype(np.float32)
 
-    weak_h, weak_v = _power(left[:, 0]) / share - noise.h, _power(left[:, -1]) / share - noise.v
+    weak_h, weak_v = _power(left) / share - noise.h, _power(left, -1) / share - noise.v
     weak_cross = _cross(left) / share
-    strong_h = _power(spectrum[:, 0]) - noise.h - weak_h
-    strong_v = _power(spectrum[:, -1]) - noise.v - weak_v
+    strong_h = _power(spectrum) - noise.h - weak_h
+    strong_v = _power(spectrum, -1) - noise.v - weak_v
     strong = Echoes(strong_h, strong_v, _cross(spectrum) - weak_cross, np.angle(lag_1), _by_ratio(lag_1, lag_2))
 
-    again = fft.ifft(left[:, 0], norm="ortho") * to_weak
+    again = fft.ifft(left[:, :1], norm="ortho") * to_weak[:, None]
     weak_lag = _lag(again, 1)
     correlation = _deconvolved(again, window) if is_sz else _by_ratio(weak_lag, _lag(again, 2))
     weak = Echoes(weak_h, weak_v, weak_cross, np.angle(weak_lag), correlation)
@@ -80,16 +80,43 @@ def leak(pooled_lags: np.ndarray, kept_share: np.ndarray) -> np.ndarray:
     return np.asarray(erfc((1 - kept_share) * np.pi / (2 * np.sqrt(np.maximum(spread, 1e-6)))) / kept_share)
 
 
-def _power(series: np.ndarray) -> np.ndarray:
-    return np.asarray(np.mean(series.real**2 + series.imag**2, axis=-1))
+@kernel
+def _notched(spectrum: np.ndarray, first_kept: np.ndarray, kept_bins: np.ndarray) -> np.ndarray:
+    left = np.zeros_like(spectrum)
+    bins = spectrum.shape[2]
+    for g in range(len(spectrum)):
+        for k in range(first_kept[g], first_kept[g] + kept_bins[g]):
+            place = k % bins
+            for channel in range(spectrum.shape[1]):
+                left[g, channel, place] = spectrum[g, channel, place]
+    return left
 
 
-def _cross(samples: np.ndarray) -> np.ndarray:
-    return np.asarray(np.mean(samples[:, -1] * samples[:, 0].conj(), axis=-1))
+@reduction
+def _products(series: np.ndarray, later: int, earlier: int, lag: int) -> np.ndarray:
+    """For each gate of (gate, channel, pulse), the mean of `later`[n + lag] conj `earlier`[n]."""
+    pairs = series.shape[2] - lag
+    out = np.empty(len(series), np.complex64)
+    for g in range(len(series)):
+        a, b = series[g, later][lag:], series[g, earlier]
+        real = imag = np.float32(0)
+        for n in range(pairs):
+            real += a[n].real * b[n].real + a[n].imag * b[n].imag
+            imag += a[n].imag * b[n].real - a[n].real * b[n].imag
+        out[g] = complex(real, imag) / pairs
+    return out
+
+
+def _power(series: np.ndarray, channel: int = 0) -> np.ndarray:
+    return _products(series, channel, channel, 0).real
+
+
+def _cross(series: np.ndarray) -> np.ndarray:
+    return _products(series, -1, 0, 0)
 
 
 def _lag(series: np.ndarray, lag: int) -> np.ndarray:
-    return np.asarray(np.mean(series[:, lag:] * series[:, :-lag].conj(), axis=-1))
+    return _products(series, 0, 0, lag)
 
 
 def _by_ratio(lag_1: np.ndarray, lag_2: np.ndarray) -> np.ndarray:

@@ -122,6 +122,7 @@ def test_clutter_under_the_first_trip_is_filtered_before_the_trips_are_parted(gu
     for storm in storms:
         errors = at(sweep, storm.km)["VRADH"] - storm.velocity
         assert (abs(errors) < 4).mean() > 0.8
+    assert np.nanmedian(at(sweep, 170)["WRADH"]) == pytest.approx(2, abs=1.5)
 
 
 @pytest.mark.parametrize("kind", ["split cut", "batch", "batch that begins within a ray"])
