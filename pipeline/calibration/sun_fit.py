@@ -17,7 +17,8 @@ FEWEST_HITS = 5
 LEAST_SPREAD = 0.15  # of the width: the hits' standard deviation along the line in which they are spread least
 MOST_SD_DEG = 0.15  # an offset that is less sure says nothing of use
 OUTLIER_DB = 1.5  # a strong hit that is further from the model holds rain or interference
-ZDR_OUTLIER_DB = 1.5  # from the median of the hits; a transmitter is polarised
+ZDR_OUTLIER_DB = 0.3  # from the hits' median; rain and transmitters are polarised
+ZDR_OUTLIER_MADS = 4.5  # and 3 σ, if the hits scatter more
 LEAST_SCATTER_DB = 0.1  # a few hits may agree better by chance
 SEARCH_WIDTHS = np.linspace(-1.5, 1.5, 21)  # where the centre is first sought
 ROUNDS = 6  # of dropping outliers and fitting again; the model is nearly linear
@@ -52,7 +53,9 @@ def fit_sun(hits: Sequence[Hit]) -> SunFit | None:
         residual_db, slopes = image.residuals(centre_deg, peak_db)
         used = np.abs(residual_db) * weights < OUTLIER_DB
         if (dual := used & np.isfinite(zdr_db)).any():
-            used &= ~(np.abs(zdr_db - np.median(zdr_db[dual])) * weights > ZDR_OUTLIER_DB)
+            strong = dual & (weights >= np.median(weights[dual]))
+            away_db = np.abs(zdr_db - np.median(zdr_db[strong])) * weights
+            used &= ~(away_db > max(ZDR_OUTLIER_DB, ZDR_OUTLIER_MADS * np.median(away_db[strong])))
         if used.sum() < max(FEWEST_HITS, len(hits) / 3) or not image.is_spread(used):
             return None
         design, misfit_db = (slopes * weights[:, None])[used], (residual_db * weights)[used]
@@ -110,7 +113,9 @@ class _Image:
         peak_db = np.median(peaks_db, axis=2)
         cost = np.minimum(np.abs(peaks_db - peak_db[:, :, None]), 2 * OUTLIER_DB).sum(2)
         x, y = np.unravel_index(cost.argmin(), cost.shape)
-        return tried[[x, y]], float(peak_db[x, y])
+        centre_deg = tried[[x, y]]
+        # The path lowers the peak, which the parabola does not know.
+        return centre_deg, float(np.median(self.residuals(centre_deg, 0.0)[0]))
 
     def residuals(self, centre_deg: np.ndarray, peak_db: float) -> tuple[np.ndarray, np.ndarray]:
         """Each hit's power over the model's, and the model's slopes by x₀, y₀ and P₀."""

@@ -24,6 +24,7 @@ EVEN_RATIO = 1.3  # a stretch is level with the median one within this factor, 1
 LEAST_FILLED = 0.9  # of a stretch's gates; where more are censored, the rest read too high
 MOST_CORRELATION = 0.6  # of the median SQIH and RHOHV; noise of 8 pulses gives 0.3, and rain far more
 LEAST_SNR = 0.25  # −6 dB; an error of 1% in the noise then costs 0.2 dB
+MOST_ZDR_DB = 5.0  # receivers differ by less; a transmitter is polarised
 TOTAL_POWER = "total_power"  # is among a sweep's settings if next to no noise was subtracted from it
 
 
@@ -63,7 +64,7 @@ def sun_hits(sweep: Sweep) -> list[Hit]:
     noise = _noise(sweep, np.flatnonzero(widths_away > CLEAR_WIDTHS))
     turn_deg, rise_deg = _step_deg(sweep)
     hits = []
-    for ray in near:
+    for ray in near.tolist():
         signal_h, signal_v = _level(sweep, ray) - noise
         # Judged on both channels, or the weak hits would be those whose ZDR happens to be high.
         strength = math.sqrt(signal_h * signal_v) if signal_h > 0 and signal_v > 0 else signal_h
@@ -82,7 +83,8 @@ def sun_hits(sweep: Sweep) -> list[Hit]:
             step_y_deg=rise_deg,
             memory_rays=_memory_rays(rays[ray], radar),
         )
-        hits.append(hit)
+        if not abs(hit.zdr_db) > MOST_ZDR_DB:
+            hits.append(hit)
     return hits
 
 

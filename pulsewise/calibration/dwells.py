@@ -24,6 +24,7 @@ SUN_STEP_S = 20.0  # how long the sun's place serves for choosing dwells; it mov
 NO_NOISE_DBM = -180.0  # under any receiver's, so that no gate is lost for lying below the noise
 MOST_RAYS = 128  # in one of these sweeps; bounds memory if the antenna stays
 ZENITH_RAYS = 32  # these need no neighbours, and are passed on sooner
+_FIELDS: tuple[str, ...] = ("SNRH", "ZDR", "RHOHV", "SQIH")
 
 
 class SkyDwells:
@@ -126,7 +127,7 @@ class _Branch:
         for ray in self._stage.take(events):
             if isinstance(ray, Ray):
                 self._rays = self._rays or Gathering(ray, 0)
-                fields = {name: ray[name] for name in ("SNRH", "ZDR", "RHOHV", "SQIH") if name in ray.names}
+                fields = {name: ray[name] for name in _FIELDS if name in ray.names}
                 self._rays.add(ray, Flagged(fields, ray.flags))
 
     def _gathered(self) -> list[Sweep]:
