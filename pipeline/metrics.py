@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, disable_created_metrics
 
@@ -87,6 +87,31 @@ _COUNTERS = {
     "busy_seconds": _CounterInfo(text="Time spent working"),
 }
 
+# Gauges of the integrate stage, each absent until it has been measured.
+_CALIBRATION = {
+    "birdbath_zdr_offset_db": "To add to ZDR as it is put out, from the latest birdbath scan",
+    "birdbath_zdr_offset_sd_db": "Standard error of the birdbath's offset",
+    "birdbath_timestamp_seconds": "Time of that birdbath scan",
+    "sun_hits": "Hits in the latest fit of the sun",
+    "sun_azimuth_offset_degrees": "To add to reported azimuths, from the sun",
+    "sun_azimuth_offset_sd_degrees": "Standard error of the azimuth offset",
+    "sun_elevation_offset_degrees": "To add to reported elevations, from the sun",
+    "sun_elevation_offset_sd_degrees": "Standard error of the elevation offset",
+    "sun_zdr_db": "ZDR of the sun as measured: the receivers' share of the bias",
+    "sun_zdr_sd_db": "Standard error of the sun's ZDR",
+    "sun_timestamp_seconds": "Time of the last hit in that fit",
+}
+
+Readings = dict[str, float]  # new values of gauges, by name
+
+
+@runtime_checkable
+class MeasuringStage(Protocol):
+    """A stage that leaves figures for the gauges, as every stage leaves counts."""
+
+    readings: Readings
+
+
 disable_created_metrics()
 
 
@@ -117,6 +142,7 @@ class StageMetrics:
         if stage == "integrate":
             self._last_pulse = self._gauge("last_pulse_timestamp_seconds", "When a pulse last arrived; 0 before any")
             self._noise = self._gauge("noise_dbm", "Noise power used for the latest ray", "channel")
+            self._calibration = {name: self._gauge(name, text, "stage") for name, text in _CALIBRATION.items()}
         elif stage == "quality":
             self._system_phidp = self._gauge(
                 "system_phidp_degrees", "PHIDP at the radar, from the latest sweep", "stage"
@@ -174,6 +200,13 @@ class StageMetrics:
                 self._counters[key].inc(value)
             self._position = self._taken
         counts.clear()
+
+    def set_from(self, readings: Readings) -> None:
+        """Move what a stage has measured into the metrics."""
+        with self._lock:
+            for name, value in readings.items():
+                self._calibration[name].labels(self._stage).set(value)
+        readings.clear()
 
     def snapshot(self) -> tuple[list[Metric], tuple[int, int] | None]:
         """For another thread: the metrics, and the stream and sequence number of the last pulse that they count."""

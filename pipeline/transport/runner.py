@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from pipeline.metrics import StageMetrics
+from pipeline.metrics import MeasuringStage, StageMetrics
 from pipeline.model.rays import End, Message
 from pipeline.model.stage import DeferringStage, Stage
 from pipeline.transport.publisher import Publisher
@@ -22,6 +22,7 @@ class Runner:
         self._source = source
         self._sink = sink
         self._metrics = metrics
+        self._measuring = stage if isinstance(stage, MeasuringStage) else None
         self._lossless = False
         self._unsent: list[Message] = []
 
@@ -78,3 +79,5 @@ class Runner:
             self._metrics.finished(self._unsent.pop(0))
         self._metrics.collect_from(self._stage.counts)
         self._metrics.collect_from(self._source.counts)
+        if self._measuring and self._measuring.readings:
+            self._metrics.set_from(self._measuring.readings)

@@ -11,6 +11,7 @@ from pipeline.model.rays import Ray, SweepInfo
 from pipeline.model.stage import Stage, chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.schema import Settings
+from pulsewise.daemon.calibrating import CalibratingStage
 
 _RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, pulse_width_s=1e-6, noise_h_dbm=0, noise_v_dbm=0, base_dbz_1km=0)
 
@@ -21,7 +22,7 @@ def warm_stage(name: str, settings: Settings) -> Stage:
     uncoloured = {"radar": Settings().radar, "calibration": Settings().calibration, "rays": Settings().rays}
     for _ in chain(messages, kind(settings.model_copy(update=uncoloured))):
         pass
-    return IntegrateStage(settings) if name == "integrate" else QualityStage(settings, deferred=True)
+    return CalibratingStage(settings) if name == "integrate" else QualityStage(settings, deferred=True)
 
 
 def _blocks() -> Iterator[PulseBlock]:

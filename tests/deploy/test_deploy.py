@@ -48,6 +48,8 @@ def test_every_dashboard_query_returns_data_from_real_prometheus(program, cli, t
 
     panels = json.loads((DEPLOY / "grafana/dashboards/pulsewise.json").read_text())["panels"]
     queries = [target["expr"].replace("$__rate_interval", "1m") for panel in panels for target in panel["targets"]]
+    # This scan sees neither; tests/pulsewise/test_calibrate.py holds those queries against a daemon that does.
+    queries = [query for query in queries if not re.search("pulsewise_(birdbath|sun)_", query)]
     assert len(queries) > 20
     for query in queries + re.findall(r"pulsewise_\w+", " ".join(rule["expr"] for rule in RULES)):
         wait_until(lambda query=query: has_data(query), 60)

@@ -1,0 +1,49 @@
+"""The integrate stage of the daemon, which also measures what `calibrate` does."""
+
+from pipeline.calibration.sky import Sky
+from pipeline.integrate.stage import IntegrateStage
+from pipeline.metrics import Readings
+from pipeline.model.rays import Message, Sweep
+from pipeline.scan.sweeps import Event
+from pipeline.settings.schema import Settings
+from pulsewise.calibration.dwells import SkyDwells
+
+MOST_HITS = 300  # bounds memory, and the time of a fit; a day of routine volumes gives about a hundred
+HITS_LAST_S = 86_400.0  # a sunrise and a sunset
+
+
+class CalibratingStage(IntegrateStage):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.readings: Readings = {}
+        self._sky_dwells = SkyDwells(settings)
+        self._sky = Sky(MOST_HITS, most_scans=1)
+
+    def take(self, events: list[Event]) -> list[Message]:
+        results = super().take(events)
+        for sweep in self._sky_dwells.take(events):
+            self._measure(sweep)
+        return results
+
+    def _measure(self, sweep: Sweep) -> None:
+        sky = self._sky
+        sky.forget_hits_far_from(int(sweep.rays["time_ns"][-1]), HITS_LAST_S)
+        last_hit = sky.hits[-1] if sky.hits else None
+        sky.add(sweep)
+        if offset := sky.zdr_offset():
+            self.readings |= {
+                "birdbath_zdr_offset_db": offset.to_add_db,
+                "birdbath_zdr_offset_sd_db": offset.sd_db,
+                "birdbath_timestamp_seconds": offset.scans[-1].time_ns * 1e-9,
+            }
+        if sky.hits and sky.hits[-1] is not last_hit and (sun := sky.sun()):
+            self.readings |= {
+                "sun_hits": len(sun.used),
+                "sun_azimuth_offset_degrees": sun.azimuth_offset_deg,
+                "sun_azimuth_offset_sd_degrees": sun.azimuth_sd_deg,
+                "sun_elevation_offset_degrees": sun.elevation_offset_deg,
+                "sun_elevation_offset_sd_degrees": sun.elevation_sd_deg,
+                "sun_timestamp_seconds": sun.used[-1].time_ns * 1e-9,
+            }
+            if sun.zdr_db is not None and sun.zdr_sd_db is not None:
+                self.readings |= {"sun_zdr_db": sun.zdr_db, "sun_zdr_sd_db": sun.zdr_sd_db}
