@@ -68,15 +68,16 @@ def beside_targets(
     fields: Mapping[str, np.ndarray], rays: np.ndarray, rows: slice, info: SweepInfo, settings: Settings
 ) -> np.ndarray | None:
     """For some rows of a sweep, the gates at which the ray before or the ray after holds a target."""
-    wider = slice(max(rows.start - 1, 0), rows.stop + 1)
-    targets = find_targets({name: values[wider] for name, values in fields.items()}, info, settings)
+    wider = np.arange(rows.start - 1, min(rows.stop, len(rays)) + 1) % len(rays)  # a full turn's ends are neighbours
+    used = ("DBTH", "DBZH", "SNRH", "PHIDP")
+    targets = find_targets({name: fields[name][wider] for name in used if name in fields}, info, settings)
     if targets is None:
         return None
     is_pair = are_beside(np.diff(rays["azimuth_deg"][wider]), np.diff(rays["elevation_deg"][wider]), info)[:, None]
     beside = np.zeros_like(targets)
     beside[1:] = targets[:-1] & is_pair
     beside[:-1] |= targets[1:] & is_pair
-    return beside[rows.start - wider.start : rows.stop - wider.start]
+    return beside[1:-1]
 
 
 def _power(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:

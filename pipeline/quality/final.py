@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.beam_filling.assessing import Assessor, sweep_profiles
 from pipeline.beam_filling.neighbours import SweepProfiles
+from pipeline.model.fields import Flag
 from pipeline.model.rays import Sweep
 from pipeline.products.point_targets import beside_targets
 from pipeline.products.registry import recorded_sections
@@ -72,7 +73,9 @@ def finish(ready: ReadySweep, settings: Settings, *, products: bool = True) -> I
 
 
 def _prepared(sweep: Sweep, settings: Settings) -> Sweep:
-    data = prepare(Flagged(sweep.fields, sweep.flags), sweep.info, settings)
+    # A sweep that was assessed before is judged afresh.
+    flags = sweep.flags & ~np.uint16(Flag.NON_WEATHER) if settings.non_weather.enabled else sweep.flags
+    data = prepare(Flagged(sweep.fields, flags), sweep.info, settings)
     return replace(sweep, fields=data.fields, flags=data.flags)
 
 
