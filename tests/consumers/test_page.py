@@ -45,6 +45,7 @@ def changed(page, before):
     return wait_until(lambda: (now := page.evaluate(PAINTED))[0] > 1000 and now != before and now)
 
 
+@pytest.mark.slow
 def test_painting_controls_read_out_staleness_and_reconnection(cli, page):
     daemon = cli.daemon()
     page.goto(cli.url)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from urllib.parse import urlencode
 
+import pytest
 import yaml
 
 from tests.support.processes import fetch, free_ports, wait_until
@@ -30,6 +31,7 @@ def test_prometheus_settings_pass_and_each_alert_fires_clears_and_is_explained(p
         assert [rule["alert"] for rule in RULES if rule["alert"] not in text] == []
 
 
+@pytest.mark.slow
 def test_every_dashboard_query_returns_data_from_real_prometheus(program, cli, tmp_path):
     (port,) = free_ports(1)
     settings = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
@@ -67,6 +69,7 @@ def test_the_compose_file_passes_its_schema_and_is_safe():
         assert service["healthcheck"]["test"]
 
 
+@pytest.mark.slow
 def test_the_compose_commands_make_sweeps_as_local_processes(cli, sockets, tmp_path):
     (tmp_path / "s.toml").write_text(
         (DEPLOY / "pulsewise.toml").read_text() + '[simulator]\nscan = "rhi"\nangles_deg = [295]\n'

@@ -62,6 +62,7 @@ def test_the_code_is_sz_8_64():
     assert sz_phase_deg(10).tolist() == [0, 337.5, 247.5, 45, 45, 202.5, 112.5, 90, 90, 67.5]
 
 
+@pytest.mark.slow
 def test_a_pulse_states_the_period_before_it_and_has_the_gates_of_the_period_after():
     pulses, counts, blocks = scanned()
     within = np.diff(pulses["sweep"]) == 0
@@ -74,6 +75,7 @@ def test_a_pulse_states_the_period_before_it_and_has_the_gates_of_the_period_aft
     assert set(pulses["sweep"][pulses["phase_deg"] != 0]) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("azimuth_deg", "range_km", "trip", "velocity_m_s"), [(180, 70, 0, 8), (60, 220, 1, -12), (140, 380, 2, 15)]
 )
@@ -86,12 +88,14 @@ def test_cohering_to_a_storms_trip_gives_its_velocity_and_power(azimuth_deg, ran
     assert snr_db(h) == pytest.approx(snr_db(samples(0, azimuth_deg, range_km)[0]), abs=1)
 
 
+@pytest.mark.slow
 def test_the_surveillance_cut_has_a_far_storm_at_its_true_range_only():
     dbz = snr_db(samples(0, 60, 220)[0]) + RADAR.base_dbz_1km + 20 * np.log10(220)
     assert dbz == pytest.approx(48 - 1.2 - 2.7, abs=1)  # less the fall-off across 4°, and the loss to gas
     assert snr_db(samples(0, 60, 400)[0]) == pytest.approx(0, abs=0.4)
 
 
+@pytest.mark.slow
 def test_at_a_change_of_period_the_far_echo_is_that_of_the_pulses_before():
     blocks = scanned()[2][2, 60]
     long, short = (np.array([b.iq[:, 0] for b in blocks if b.gates.count == count]) for count in (LONG, SHORT))

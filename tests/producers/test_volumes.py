@@ -45,6 +45,7 @@ def test_iris_is_realigned_and_masked_as_pyart_reads_it(shared):
     assert ((azimuth_deg > 270) & (azimuth_deg < 281)).mean() > 0.7
 
 
+@pytest.mark.slow
 def test_a_mended_iris_reader_is_left_alone(shared, monkeypatch):
     find_rays = IrisRawFile._get_ray_record_offsets_and_data
     load = IrisRawFile.get_moment
@@ -71,6 +72,7 @@ def test_level_two_with_a_split_cut(shared, caplog):
     assert [round(n.fixed_angle_deg, 2) for n in lowest.neighbours] == [0.88]
 
 
+@pytest.mark.slow
 def test_lubbock_has_almost_no_beam_filling(shared):
     lowest = assessed(shared / "volumes/KLBB20160601_150025_V06")[0]
     assert (lowest.flags[lowest["DBZH"] > 20] & Flag.NBF_RHOHV > 0).mean() < 0.002

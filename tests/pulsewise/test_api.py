@@ -56,6 +56,7 @@ def test_a_processed_tree_works_with_xradar_and_can_be_assessed_again():
     xr.testing.assert_equal(again["sweep_0"]["NBF_RHOHV"], tree["sweep_0"]["NBF_RHOHV"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "opener"),
     [

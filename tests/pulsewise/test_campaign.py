@@ -42,6 +42,7 @@ def assert_same_files(first, second):
     assert_same_sweeps(stored(first), stored(second), tolerance=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(edges=st.lists(st.integers(1, 1919), max_size=25), labelled=st.booleans())
 def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, labelled):
@@ -69,6 +70,7 @@ def test_a_volume_with_a_repeated_low_sweep_is_not_split_between_parts(tmp_path)
     assert all(s.neighbours for s in serial)
 
 
+@pytest.mark.slow
 def test_workers_match_one_pass_survive_a_bad_file_and_resume(cli, tmp_path):
     paths = write(tmp_path / "in", cut(scan(False), range(0, 1920, 250)))
     (tmp_path / "in/foreign").write_text("hello\n" * 99)
@@ -112,6 +114,7 @@ def cluster(cli):
     return f"tcp://127.0.0.1:{port}", workers
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_processes_and_assesses_like_one_pass(cli, cluster, tmp_path):
     address, workers = cluster
     write(tmp_path / "in", cut(scan(True), range(0, 1920, 250)))

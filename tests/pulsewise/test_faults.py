@@ -109,6 +109,7 @@ def test_garbage_oversized_and_future_messages_are_counted_and_the_log_stays_sho
     assert 5 <= sum(line["level"] == "warning" and line["process"] == "integrate" for line in lines) <= 7
 
 
+@pytest.mark.slow
 def test_stalled_subscribers_browsers_and_archive_hold_up_nothing(cli):
     daemon = cli.daemon("--out", "out", "--set", "transport.queue_mb=32")
     archive = stage_process(daemon, "archive")
@@ -129,6 +130,7 @@ def test_stalled_subscribers_browsers_and_archive_hold_up_nothing(cli):
             stop(daemon)
 
 
+@pytest.mark.slow
 def test_five_times_overload_sheds_in_bounded_memory_and_recovers(cli):
     daemon = cli.daemon("--set", "transport.queue_mb=16")
     integrate = stage_process(daemon, "integrate")
@@ -174,6 +176,7 @@ def test_pulses_shed_at_the_very_end_are_counted(cli):
     assert cli.metric("pulses_lost_total") > 0
 
 
+@pytest.mark.slow
 def test_dead_and_hung_stages_are_restarted_and_every_pulse_stays_counted(cli):
     daemon = cli.daemon("--set", "daemon.hung_s=1.5")
     with producer(cli) as publisher:
@@ -197,6 +200,7 @@ def test_dead_and_hung_stages_are_restarted_and_every_pulse_stays_counted(cli):
     stop(daemon)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_or_refuses_and_a_kill_in_mid_write(cli, tmp_path):
     daemon, out = cli.daemon("--out", "out"), tmp_path / "out"
     archive = stage_process(daemon, "archive")
@@ -239,6 +243,7 @@ def test_a_port_in_use_is_named(cli, setting):
     assert line.endswith(f"Address already in use; set {setting}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["terminate", "ctrl-c", "kill"])
 def test_stopping_flushes_the_open_sweep_and_leaves_no_child(cli, tmp_path, how):
     daemon = cli.daemon("--source", "simulate", "--out", "out")
