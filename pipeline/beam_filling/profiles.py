@@ -23,6 +23,7 @@ LARGEST_VALUE = 1e6  # dB or degrees; beyond any measurement, so only damaged va
 NO_PERIOD = 1e9  # so long that wrapping leaves a difference in dB as it is
 
 LEAST_DEPTH_M = 1000.0  # KDP takes at least this height to fall to nothing; set on real volumes
+HEAVIEST_KDP_DEG_M = 0.01  # may fill the path before the first gate, where nothing is seen
 
 Z_H, Z_DR, Z_HV, PHI_DP, STEEPEST = range(5)  # the rows of a profile
 _PROFILE_ROWS = 5
@@ -61,6 +62,8 @@ class Smoother:
         self._min_snr_db = float(settings.min_snr_db) if has_snr else -np.inf
         self._masked = masked_flags(settings)
         self._depths_per_degree = (np.radians(np.maximum(info.gates.range_m, 0)) / LEAST_DEPTH_M).astype(np.float32)
+        first_m = max(info.gates.first_m, 0)
+        self._unseen = 2 * HEAVIEST_KDP_DEG_M * first_m * float(np.radians(first_m / 2)) / LEAST_DEPTH_M
         self._min_coherence = float(settings.min_coherence)
         self._period_deg = float(info.phidp_period_deg)
         self._coherence_half = half_window(COHERENCE_M, info.gates.spacing_m)
@@ -85,19 +88,21 @@ class Smoother:
             self._smoothing_half,
             out,
         )
-        _steepest(out[PHI_DP], self._depths_per_degree, self._period_deg, out[STEEPEST])
+        _steepest(out[PHI_DP], self._depths_per_degree, self._period_deg, self._unseen, out[STEEPEST])
         return out
 
 
 @kernel
-def _steepest(phidp: np.ndarray, depths_per_degree: np.ndarray, period_deg: float, out: np.ndarray) -> None:
+def _steepest(
+    phidp: np.ndarray, depths_per_degree: np.ndarray, period_deg: float, unseen: float, out: np.ndarray
+) -> None:
     """|∂ΦDP/∂elevation| ≤ Σ (rise of ΦDP at r) × r × 0.01745 / LEAST_DEPTH_M.
 
     Near the radar two sweeps pass through the same rain. If their ΦDP differs from there on, the rain has changed.
-    Only a rise above the highest ΦDP so far counts, or noise would add up.
+    Only a rise above the highest ΦDP so far counts, or noise would add up. `unseen` is for the path before the first gate.
     """
     last = NAN
-    below_highest = bound = ZERO
+    below_highest, bound = ZERO, f32(unseen)
     for g in range(len(phidp)):
         if not np.isnan(phidp[g]):
             step = phidp[g] - last

@@ -14,7 +14,7 @@ from producers.simulator.presets import PRESETS
 from producers.simulator.scans import Leg
 from producers.simulator.scenes import Medium, Uniform
 from producers.simulator.simulation import Simulation
-from tests.support.fields import painted_sweep
+from tests.support.fields import painted_sweep, plane
 from tests.support.signals import configured
 from validation.rig import PLAIN, RECTANGULAR, process
 
@@ -74,6 +74,14 @@ def test_a_core_that_differs_near_the_radar_has_changed_and_is_no_gradient(core_
 
     sweeps = [painted_sweep(angle, range(3), paint, gates=(400, 250)) for angle in (0.5, 1.0)]
     assert (assess_volume(sweeps, configured())[0].flags[:, -40:] & Flag.NBF_RHOHV > 0).mean() == flagged
+
+
+def test_phidp_may_have_built_up_before_a_distant_first_gate():
+    sweeps = [painted_sweep(angle, range(3), plane(per_elevation=(0, 0, 40))) for angle in (0.5, 1.5)]
+    far = Gates(count=60, first_m=20_000, spacing_m=250)
+    moved = [replace(sweep, info=sweep.info.model_copy(update={"gates": far})) for sweep in sweeps]
+    np.testing.assert_allclose(assess_volume(moved, configured())[0]["NBF_RHOHV"], 0.978, atol=1e-3)
+    np.testing.assert_allclose(assess_volume(sweeps, configured())[0]["NBF_RHOHV"], 1, atol=1e-3)
 
 
 def test_the_top_sweep_takes_its_slope_from_two_below():

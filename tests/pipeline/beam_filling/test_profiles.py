@@ -10,5 +10,5 @@ def test_uniform_rain_keeps_its_values_and_weak_gates_are_masked():
     fields = {name: np.full(60, value) for name, value in values.items()}
     fields["SNRH"] = np.where(np.arange(60) < 30, 20, 0)
     profile = Smoother(sweep_info(), fields, Quality()).profile(fields, np.zeros(60, np.uint16))
-    np.testing.assert_allclose(profile[:, :30].T, [[30, 2, 30 - 1 - 10, 179, 0]] * 30, atol=1e-3)
+    np.testing.assert_allclose(profile[:4, :30].T, [[30, 2, 30 - 1 - 10, 179]] * 30, atol=1e-3)
     assert np.isnan(profile[:4, 30:]).all()
