@@ -99,7 +99,8 @@ def _steepest(
     """|∂ΦDP/∂elevation| ≤ Σ (rise of ΦDP at r) × r × 0.01745 / LEAST_DEPTH_M.
 
     Near the radar two sweeps pass through the same rain. If their ΦDP differs from there on, the rain has changed.
-    Only a rise above the highest ΦDP so far counts, or noise would add up. `unseen` is for the path before the first gate.
+    Only a rise above the highest ΦDP so far counts, or noise would add up.
+    `unseen` is for the path before the first gate.
     """
     last = NAN
     below_highest, bound = ZERO, f32(unseen)
