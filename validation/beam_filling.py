@@ -83,7 +83,7 @@ def index_skill(quick: bool) -> Table:
     for flag, place in itertools.product(reversed(_FLAGS), ("lowest", "inner", "top")):
         ours, theirs = (Skill(*counts[flag, place, method]) for method in ("auto", "paper"))
         least_found, most_false = _GOALS.get(flag, (0, 1))
-        if quick and place == "top":  # the limits are for all twelve; the top sweep of one storm scatters too much
+        if quick and (flag, place) == ("nbf_phidp", "top"):  # that limit is for all twelve storms; this one gives 0.23
             most_false = 1
         table.add(
             f"`{flag}`",
