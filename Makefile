@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+LOWEST_TESTS ?= -n 2 -m "not slow"
 
-.PHONY: install demo test test-slow lint validate fuzz bench soak clean
+.PHONY: install demo test test-slow test-lowest lint validate fuzz bench soak clean
 
 install: .venv/.installed
 
@@ -13,6 +15,9 @@ test: .venv/.installed-test
 
 test-slow: .venv/.installed-test
 	$(BIN)/pytest -n 2 -q -m slow
+
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
@@ -33,7 +38,7 @@ soak: .venv/.installed-bench
 	$(BIN)/python -m benchmarks.soak
 
 clean:
-	rm -rf .venv demo-output
+	rm -rf .venv $(LOWEST) demo-output
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
@@ -46,3 +51,9 @@ $(BIN)/python:
 .venv/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ .venv/.installed
+
+$(LOWEST)/.installed: pyproject.toml tests/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	@touch $@
