@@ -11,6 +11,7 @@ from pipeline.errors import UsageError
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Settings
+from pipeline.settings.spelling import LAST_PORT
 from producers.formats.findings import Findings
 from producers.formats.iwrf.reader import Parser
 from producers.formats.records import CHUNK_BYTES
@@ -31,7 +32,7 @@ def parse_address(url: str) -> tuple[str, int]:
             return parts.hostname, parts.port or DEFAULT_PORT
     except ValueError:
         pass
-    raise UsageError(f"{url}: write it as iwrf://HOST:PORT")
+    raise UsageError(f"{url}: write it as iwrf://HOST:PORT, with a port from 1 to {LAST_PORT}")
 
 
 def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[[], None]) -> Iterator[PulseBlock]:
