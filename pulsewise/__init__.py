@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pulsewise import own_packages  # noqa: F401  (first: it decides what `pipeline` is)
+
+# isort: split
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 
