@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.errors import PulsewiseError, UsageError
 from pipeline.model.radar import LIGHT_SPEED_M_S, Radar, typical_gas_db_per_km
 from pipeline.settings.schema import Settings
+from pipeline.settings.spelling import choice, home_path
 from pipeline.theory.design import Problem
 from pipeline.theory.echo import radar_constant_db
 from producers.simulator.presets import PRESETS
@@ -30,12 +31,14 @@ def pose(source: str | None, settings: Settings, options: dict[str, Any]) -> tup
     radar, facts = Radar(), dict[str, Any]()
     if source is None and settings.radar.wavelength_m is None:
         source = "s-band"
+    if source and not home_path(source).is_file():
+        source = choice(source, PRESETS) or source
     if source in PRESETS:
         model = PRESETS[source]
         radar, facts = model.radar, {key: getattr(model, key) for key in ("prt_s", "rate_deg_s", "power_w", "gain_db")}
         facts |= {"gate_spacing_m": model.gates.spacing_m, "max_range_m": model.gates.count * model.gates.spacing_m}
     elif source is not None:
-        radar, facts = _from_pulses(Path(source), settings)
+        radar, facts = _from_pulses(home_path(source), settings)
     radar = radar.overridden(settings.radar, settings.calibration)
     facts |= {key: getattr(radar, key) for key in ("wavelength_m", "beam_width_deg", "pulse_width_s", "base_dbz_1km")}
     facts |= {key: value for key, value in options.items() if value is not None}

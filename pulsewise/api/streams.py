@@ -9,10 +9,12 @@ from typing import Literal, Self
 
 import numpy as np
 
+from pipeline.errors import UsageError
 from pipeline.model.pulses import Marker, PulseBlock
 from pipeline.model.rays import End, Ray, Sweep
 from pipeline.settings.load import updated
 from pipeline.settings.schema import Transport
+from pipeline.settings.spelling import choice
 from pipeline.transport import publisher, subscriber
 from pulsewise.api.arguments import SettingsLike, as_settings
 
@@ -94,7 +96,10 @@ class Subscriber:
         timeout_s: float | None = None,
         settings: SettingsLike = None,
     ) -> None:
-        self._socket = subscriber.Subscriber(topic, _transport(topic, address, settings), name=f"python-{os.getpid()}")
+        meant = choice(topic, ("pulses", "rays", "quality"))
+        if meant is None:
+            raise UsageError(f'the topic should be "rays" or "quality", not {topic!r}')
+        self._socket = subscriber.Subscriber(meant, _transport(meant, address, settings), name=f"python-{os.getpid()}")
         self._timeout_s = timeout_s
 
     def rays(self) -> Iterator[Ray]:

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from pipeline.errors import printable
-from pulsewise.cli.options import Config, Set, settings_from, store_picture
+from pulsewise.cli.options import Config, Set, settings_from
+from pulsewise.cli.pictures import picture_target, store_picture
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ def calibrate(
     from consumers.calibration_report import Report
     from pulsewise.calibration.files import read_sky
 
+    plot = plot and picture_target(plot, "calibration.png")
     errors: list[str] = []
     sky = read_sky(files, settings_from(config, set_), errors)
     if sky is None:

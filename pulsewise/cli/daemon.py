@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import UsageError, printable
-from pulsewise.cli.options import Config, Format, Set, parse_speed, settings_from
+from pipeline.settings.spelling import choice
+from pulsewise.cli.options import Config, Format, Set, settings_from
+from pulsewise.cli.typed import parse_source, parse_speed
 
 if TYPE_CHECKING:
     from pulsewise.daemon.supervisor import Supervisor
@@ -49,7 +51,7 @@ def run(
     from pulsewise.daemon.jobs import whole_chain
     from pulsewise.daemon.session import supervise
 
-    names = [*(source or ()), *(more or ())]
+    names = [parse_source(name) for name in (*(source or ()), *(more or ()))]
     feed = _own_source(names, speed)
     settings = settings_from(
         config, set_, transport__pulses=names[0] if names and not feed else None, archive__format=format
@@ -80,7 +82,7 @@ def stage(
     from pulsewise.daemon.jobs import Job
     from pulsewise.daemon.session import supervise
 
-    feed = _own_source([source] if source else [], speed)
+    feed = _own_source([parse_source(source)] if source else [], speed)
     if (name == "archive") != (out is not None):
         raise UsageError("the archive stage needs --out DIR, and no other stage takes it")
     if (name == "source") != (feed is not None) or (source and not feed):
@@ -88,7 +90,8 @@ def stage(
             "the source stage needs --source simulate, iwrf://HOST:PORT or files, and no other stage takes it"
         )
     settings = settings_from(config, set_)
-    jobs = [] if name == "display" else [Job(name.value, settings, 0, tuple(wait_for or ()), out, feed)]
+    awaited = tuple(choice(typed, [*map(str, StageName), "record"]) or typed for typed in wait_for or ())
+    jobs = [] if name == "display" else [Job(name.value, settings, 0, awaited, out, feed)]
     _exit_by_outcome(supervise(jobs, settings, page=name == "display"))
 
 

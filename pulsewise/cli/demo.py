@@ -39,7 +39,7 @@ def demo(
         once: dict[str, object] = {} if live else {"simulator.volumes": 1, "http.listen": "off"}
         if not live and chosen.simulator.scan == "ppi":
             once["simulator.angles_deg"] = PICTURED_DEG
-        settings = updated(updated(chosen, own | once), chosen.model_dump(exclude_unset=True, exclude_none=True))
+        settings = updated(updated(chosen, own | once), chosen.model_dump(exclude_defaults=True))
         if live:
             supervise(whole_chain(settings, out, Source(speed=1)), settings, page=True)
             return

@@ -1,17 +1,19 @@
 """`design`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pipeline.errors import UsageError
-from pulsewise.cli.options import Config, Set, settings_from, store_picture
+from pulsewise.cli.options import Config, Set, settings_from
+from pulsewise.cli.pictures import picture_target, store_picture
+from pulsewise.cli.terminal import print_toml
+from pulsewise.cli.typed import number_option
 
 
 def _number(text: str, low: float, high: float) -> Any:
-    return typer.Option(help=text, min=low, max=high, metavar="X", show_default=False)
+    return number_option(text, "X", low, high)
 
 
 def design(
@@ -51,19 +53,17 @@ def design(
         "width_m_s": width_m_s,
         "gradient_db_km": gradient_db_km,
     }
-    if any(value is not None and math.isnan(value) for value in options.values()):
-        raise UsageError("an option is nan; give a number")
     if as_json and toml:
         raise UsageError("give --json or --toml, not both")
     settings = settings_from(config, set_)
+    plot = plot and picture_target(plot, "design.png")
     problem, constant_db = pose(radar, settings, options)
     result = recommend(problem)
     if plot:
         store_picture(plot, lambda partial, kind: report.save_picture(problem, result, partial, kind))
-    print(
-        report.as_toml(problem, result)
-        if toml
-        else (report.as_json if as_json else report.as_text)(problem, result, constant_db, settings)
-    )
+    if toml:
+        print_toml(report.as_toml(problem, result))
+    else:
+        print((report.as_json if as_json else report.as_text)(problem, result, constant_db, settings))
     if not result.feasible:
         raise typer.Exit(1)

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import UsageError
-from pulsewise.cli.options import Config, PulseFiles, Set, Speed, Subscribers, parse_speed, print_path, settings_from
+from pulsewise.cli.options import Config, PulseFiles, Set, Speed, Subscribers, print_path, settings_from
+from pulsewise.cli.typed import number_option, parse_source, parse_speed
 from pulsewise.logs import set_up_logging
 
 if TYPE_CHECKING:
@@ -24,8 +25,10 @@ def simulate(
     scene: Annotated[str | None, typer.Option(help="squall or uniform.")] = None,
     scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi, still or vcp212.")] = None,
     angles: Annotated[str | None, typer.Option(metavar="DEG,DEG,…", help="Fixed angle of each sweep.")] = None,
-    volumes: Annotated[int | None, typer.Option(help="Stop after this many. [default: 1 with --out]")] = None,
-    seed: Annotated[int | None, typer.Option(help="The same seed gives the same storm.")] = None,
+    volumes: Annotated[
+        int | None, number_option("Stop after this many. [default: 1 with --out]", "N", whole=True)
+    ] = None,
+    seed: Annotated[int | None, number_option("The same seed gives the same storm.", "N", whole=True)] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR|FILE.iwrf_ts", help="Write IWRF, at full speed, instead of publishing.")
     ] = None,
@@ -48,7 +51,7 @@ def simulate(
         return
     settings = updated(settings, {"simulator.volumes": settings.simulator.volumes or 1})
     blocks = _until_stopped(Source(start_ns=DEFAULT_START_NS).blocks(settings, check), check)
-    if out.suffix in (".iwrf_ts", ".iwrf"):
+    if out.suffix.lower() in (".iwrf_ts", ".iwrf"):
         from consumers.archive.recorder import write_one_file
 
         print_path(write_one_file(out, blocks, "simulate"))
@@ -82,13 +85,14 @@ def record(
         str | None,
         typer.Option(metavar="SRC", help="tcp://…, ipc://… or iwrf://HOST:PORT. [default: transport.pulses]"),
     ] = None,
-    max_gb: Annotated[float | None, typer.Option(help="Delete the oldest recordings to stay under this.")] = None,
+    max_gb: Annotated[float | None, number_option("Delete the oldest recordings to stay under this.")] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
     """Write the pulse stream to rotating IWRF files."""
     from pulsewise.sources import Source
 
+    source = source and parse_source(source)
     is_feed = source is not None and source.startswith("iwrf://")
     if source and "://" not in source:
         raise UsageError(f"--source {source}: give tcp://HOST:PORT, ipc://PATH or iwrf://HOST:PORT")

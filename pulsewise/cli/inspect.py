@@ -7,12 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import UsageError, printable
-from pulsewise.cli.options import Config, Set, print_path, settings_from, store_picture
+from pipeline.settings.spelling import plain, unquoted
+from pulsewise.cli.options import Config, Set, print_path, settings_from
+from pulsewise.cli.pictures import picture_target, store_picture
+from pulsewise.cli.terminal import print_toml
+from pulsewise.cli.typed import number_option, parse_number
 
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
 
 log = logging.getLogger(__name__)
+
+FARTHEST_KM = 10_000  # of a view; no gate lies farther
 
 File = Annotated[Path, typer.Argument(help="A file of pulses or of moments.")]
 
@@ -34,15 +40,16 @@ def plot(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the file's name with .png, here]")] = None,
     field: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Draw only these fields.")] = None,
     sweep: Annotated[
-        int | None, typer.Option(min=0, help="Which sweep of the file, from 0, as `info` lists them. [default: 0]")
+        int | None,
+        number_option("Which sweep of the file, from 0, as `info` lists them. [default: 0]", "N", 0, whole=True),
     ] = None,
     view: Annotated[
-        tuple[float, float, float, float] | None, typer.Option(metavar="LEFT RIGHT BOTTOM TOP", help="Zoom in, in km.")
+        tuple[str, str, str, str] | None, typer.Option(metavar="LEFT RIGHT BOTTOM TOP", help="Zoom in, in km.")
     ] = None,
-    azimuth: Annotated[float | None, typer.Option(metavar="DEG", help="Draw the spectra of the nearest ray.")] = None,
-    elevation: Annotated[float | None, typer.Option(metavar="DEG", help="The same, searching all sweeps.")] = None,
+    azimuth: Annotated[float | None, number_option("Draw the spectra of the nearest ray.", "DEG")] = None,
+    elevation: Annotated[float | None, number_option("The same, searching all sweeps.", "DEG")] = None,
     range_km: Annotated[
-        float | None, typer.Option(metavar="KM", help="The gate whose spectra are drawn. [default: most moving echo]")
+        float | None, number_option("The gate whose spectra are drawn. [default: most moving echo]", "KM")
     ] = None,
     config: Config = None,
     set_: Set = None,
@@ -53,17 +60,17 @@ def plot(
     if (azimuth, elevation, range_km) != (None, None, None):
         if field or view:
             raise UsageError("--field and --view are for a sweep; leave them out to draw spectra")
-        target = out or Path(f"{file.stem}-spectra.png")
+        target = picture_target(out, f"{file.stem}-spectra.png")
         _plot_spectra(file, target, settings_from(config, set_), azimuth, elevation, range_km, sweep)
         return
+
+    extent = _extent(view) if view else None
+    names = [unquoted(name) for entry in field or () for name in entry.split(",") if plain(name)]
+    target, errors = picture_target(out, f"{file.stem}.png"), list[str]()
 
     from consumers.quicklook import save_quicklook
     from pulsewise.survey import sweeps_in
 
-    if view and not (-1e4 < view[0] < view[1] < 1e4 and -1e4 < view[2] < view[3] < 1e4):
-        raise UsageError("--view: give LEFT RIGHT BOTTOM TOP in km, each pair rising")
-    names = [name.strip() for entry in field or () for name in entry.split(",")]
-    target, errors = out or Path(f"{file.stem}.png"), list[str]()
     chosen = next(
         (found for place, found in sweeps_in(file, settings_from(config, set_), errors) if place == sweep), None
     )
@@ -71,7 +78,17 @@ def plot(
         raise typer.Exit(1)
     if chosen is None:
         raise UsageError(f"{file} has no sweep {sweep}; `pulsewise info` lists them")
-    print_path(store_picture(target, lambda path, kind: save_quicklook(chosen, path, names, format=kind, view=view)))
+    print_path(store_picture(target, lambda path, kind: save_quicklook(chosen, path, names, format=kind, view=extent)))
+
+
+def _extent(view: tuple[str, str, str, str]) -> tuple[float, float, float, float]:
+    try:
+        left, right, bottom, top = map(parse_number, view)
+    except ValueError as error:
+        raise UsageError(f"--view {' '.join(view)}: {error}") from None
+    if not (-FARTHEST_KM < left < right < FARTHEST_KM and -FARTHEST_KM < bottom < top < FARTHEST_KM):
+        raise UsageError(f"--view: give LEFT RIGHT BOTTOM TOP in km, each pair rising and within ±{FARTHEST_KM}")
+    return left, right, bottom, top
 
 
 def _plot_spectra(
@@ -110,4 +127,4 @@ def config(
     escaped = text.encode(errors="backslashreplace").decode()
     if escaped != text:
         log.warning("a settings file cannot hold a name that is not UTF-8; give it with --set or in the environment")
-    print(escaped, end="")
+    print_toml(escaped)

@@ -12,6 +12,8 @@ import typer
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pulsewise.cli import calibrate, daemon, demo, design, feeds, inspect, offline
+from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
+from pulsewise.cli.typed import with_home_paths, with_plain_dashes
 from pulsewise.logs import set_up_logging
 
 app = typer.Typer(
@@ -20,7 +22,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 110,
+        "token_normalize_func": str.lower,
+    },
 )
 for command in (
     demo.demo,
@@ -38,7 +44,7 @@ for command in (
     inspect.config,
     daemon.keys,
 ):
-    app.command()(command)
+    app.command()(with_home_paths(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,10 +61,12 @@ def _common(
 
 
 def main() -> None:
+    leave_ascii_locale()
+    spell_out_unprintable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
     atexit.register(gc.freeze)  # spares a last search of every object, which can take half a second
     try:
-        app(prog_name="pulsewise")
+        app(with_plain_dashes(sys.argv[1:]), prog_name="pulsewise")
     except PulsewiseError as error:
         logging.getLogger(__name__).error(error, extra={"unlimited": True})
         sys.exit(error.exit_code)

@@ -12,6 +12,7 @@ import typer
 from pipeline.errors import PulsewiseError
 from pulsewise.allocator import collect_seldom, reuse_large_buffers
 from pulsewise.cli.options import Config, Format, PulseFiles, Set, print_path, settings_from
+from pulsewise.cli.typed import number_option, parse_address
 
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
@@ -20,9 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-Workers = Annotated[
-    int | None, typer.Option(min=1, max=1024, metavar="N", help="Split the work; a rerun then resumes.")
-]
+Workers = Annotated[int | None, number_option("Split the work; a rerun then resumes.", "N", 1, 1024, whole=True)]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The same, on a dask.distributed cluster.")]
 
 
@@ -77,7 +76,7 @@ def process(
 def assess(
     volumes: Annotated[list[Path], typer.Argument(help="Files, folders or globs of moments.")],
     out: Out,
-    beam_width: Annotated[float | None, typer.Option(metavar="DEG", help="If the files do not state it.")] = None,
+    beam_width: Annotated[float | None, number_option("If the files do not state it.", "DEG")] = None,
     format: Format = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -133,6 +132,7 @@ def _campaign(
     from pulsewise.campaign.pools import open_pool
     from pulsewise.campaign.tally import Tally
 
+    scheduler = scheduler and parse_address("--scheduler", scheduler)
     with open_pool(workers, scheduler) as pool, _progress(steps) as advance:
         tally = Tally(pool, Journal(out, settings), out)
         tally.on_step = lambda: advance(1)
