@@ -1,5 +1,6 @@
 """Pulsewise: a real-time weather-radar signal processor. The names in `__all__` are its public API."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
     from pulsewise.api.spectra import spectra
     from pulsewise.api.streams import Publisher, Subscriber
     from pulsewise.api.trees import assess, process
+
+# HDF5 refuses every file where locks fail, as on NFS without its lock service. We need none: each file is written by
+# one process, under a hidden name. HDF5 reads this when it is loaded, and child processes inherit it.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __all__ = [
     "Flag",

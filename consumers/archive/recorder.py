@@ -1,6 +1,5 @@
 """The pulse stream to rotating IWRF files."""
 
-import fcntl
 import logging
 import math
 import os
@@ -12,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from consumers.archive import ownership
 from consumers.archive.iwrf import IwrfEncoder
 from consumers.archive.retention import Retention
 from consumers.archive.storage import (
     PARTIAL_SUFFIX,
-    partial_path,
     prepare_folder,
     put_in_place,
     safe_name,
@@ -96,8 +95,8 @@ class Recorder:
             if self._settings.max_gb:
                 self._retention.trim(self._max_bytes - self._file_bytes)
             path = self._folder / f"{time_stamp(time_ns)}_{safe_name(block.radar.name)}{SUFFIX}"
-            file = partial_path(path).open("wb", buffering=0)
-            fcntl.flock(file, fcntl.LOCK_EX)  # tells another recorder that this file is not abandoned
+            file = ownership.own_path(path).open("wb", buffering=0)
+            ownership.hold(file)
             self._open = _OpenFile(path, file, IwrfEncoder(self._origin), time_ns)
         data = memoryview(self._open.encode(block))
         written = 0
@@ -110,7 +109,7 @@ class Recorder:
         closing, self._open = self._open, None
         if closing:
             with closing.file:
-                self._finish(partial_path(closing.path), closing.path, closing.size)
+                self._finish(ownership.own_path(closing.path), closing.path, closing.size)
 
     def _finish(self, partial: Path, path: Path, whole_bytes: int) -> None:
         if not whole_bytes:
@@ -123,7 +122,8 @@ class Recorder:
     def _recover(self, partial: Path) -> None:
         """What a killed recorder left holds good pulses."""
         with suppress(OSError), partial.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not ownership.is_abandoned(partial, file):
+                return
             size, at, whole_bytes = partial.stat().st_size, 0, 0
             while len(opening := os.pread(file.fileno(), 8, at)) == 8:
                 kind, length = struct.unpack("<ii", opening)
