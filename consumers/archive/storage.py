@@ -1,5 +1,6 @@
 """Putting files in place: whole or not at all, and never over different data."""
 
+import atexit
 import filecmp
 import itertools
 import logging
@@ -16,6 +17,7 @@ from pipeline.model.rays import utc
 log = logging.getLogger(__name__)
 
 PARTIAL_SUFFIX = ".partial"
+_unfinished: set[Path] = set()  # this process's partial files
 
 
 def safe_name(radar_name: str | None) -> str:
@@ -47,7 +49,16 @@ def store(path: Path, write: Callable[[Path], None]) -> Path:
 
 
 def partial_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    """The hidden name under which to write. What is still there when the program exits or is stopped is removed."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    _unfinished.add(partial)
+    return partial
+
+
+@atexit.register
+def _remove_unfinished() -> None:
+    for partial in list(_unfinished):
+        remove(partial)
 
 
 def remove(partial: Path) -> None:
@@ -55,6 +66,7 @@ def remove(partial: Path) -> None:
         if partial.stat().st_nlink == 1:
             os.truncate(partial, 0)  # after a failed write HDF5 may hold the file open, and with it the space
         partial.unlink()
+    _unfinished.discard(partial)
 
 
 def put_in_place(partial: Path, path: Path) -> Path:
@@ -68,6 +80,7 @@ def put_in_place(partial: Path, path: Path) -> Path:
     if target != path:
         log.warning("%s holds different data and is kept; the new data are in %s", path, target.name)
     partial.unlink(missing_ok=True)
+    _unfinished.discard(partial)
     return target
 
 

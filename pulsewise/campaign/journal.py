@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from consumers.archive.storage import partial_path
+from consumers.archive.storage import partial_path, remove
 from pipeline import __version__
 from pipeline.settings.schema import Settings
 
@@ -93,7 +93,9 @@ class Journal:
     def write(self, key: str, suffix: str, data: bytes) -> None:
         """Losing an entry only costs time, so a failure here is passed over."""
         path = self._folder / f"{key}{suffix}"
+        partial = partial_path(path)
         with suppress(OSError):
             self._folder.mkdir(exist_ok=True)
-            partial_path(path).write_bytes(data)
-            partial_path(path).replace(path)
+            partial.write_bytes(data)
+            partial.replace(path)
+        remove(partial)

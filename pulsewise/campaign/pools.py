@@ -1,13 +1,15 @@
 """Running tasks here, in local processes, or on a Dask cluster. A lost worker costs only its own task."""
 
+import atexit
 import logging
 import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -15,6 +17,7 @@ from typing import Any, TypeVar
 
 from pipeline.errors import PulsewiseError, UsageError
 from pulsewise.allocator import reuse_large_buffers
+from pulsewise.interrupts import clean_up_and_exit
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,8 @@ Submit = Callable[..., Callable[[], Any]]  # starts a task, and gives a function
 
 ATTEMPTS = 2
 CONNECT_S = 15
+STOP_S = 10  # for a worker to remove its partial files, before it is killed
+_TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGHUP)  # these reach the whole group, and are left to the parent
 
 
 class Pool:
@@ -84,26 +89,48 @@ class _LocalWorkers:
         self._threads = ThreadPoolExecutor(count)
         self._processes: dict[int, ProcessPoolExecutor] = {}
         self._closing = False
+        self._starting = threading.RLock()  # no worker may start while the others are being stopped
+        atexit.register(self._stop_workers)
 
     def submit(self, function: Callable[[T], R], item: T) -> Callable[[], R]:
         return self._threads.submit(self._run, function, item).result
 
     def close(self) -> None:
-        self._closing = True
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for child in multiprocessing.active_children():  # idle, unless the run was interrupted
-            child.kill()
+        self._stop_workers()
+        atexit.unregister(self._stop_workers)
         self._threads.shutdown()
         for executor in self._processes.values():
             executor.shutdown()
 
+    def _stop_workers(self) -> None:
+        """They are idle, unless the run was interrupted."""
+        with self._starting:
+            self._closing = True
+        workers = multiprocessing.active_children()
+        for worker in workers:
+            worker.terminate()
+        deadline_s = time.monotonic() + STOP_S
+        for worker in workers:
+            worker.join(max(0, deadline_s - time.monotonic()))
+            worker.kill()
+
+    def _start(self, thread: int, function: Callable[[T], R], item: T) -> Future[R]:
+        """A new process inherits this thread's blocked signals, so Ctrl-C cannot break into its imports."""
+        with self._starting:
+            if self._closing:
+                raise BrokenProcessPool
+            if thread not in self._processes:
+                signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)  # for multiprocessing's resource tracker
+                self._processes[thread] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+                signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)  # starting the tracker unblocks SIGINT
+            return self._processes[thread].submit(function, item)
+
     def _run(self, function: Callable[[T], R], item: T) -> R:
         thread = threading.get_ident()
         for _ in range(ATTEMPTS):
-            if thread not in self._processes:
-                self._processes[thread] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
             try:
-                return self._processes[thread].submit(function, item).result()
+                return self._start(thread, function, item).result()
             except BrokenProcessPool:
                 if self._closing:
                     break
@@ -113,14 +140,16 @@ class _LocalWorkers:
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Stop when the parent says so, and never outlive it."""
+    signal.signal(signal.SIGTERM, clean_up_and_exit)
     reuse_large_buffers()
     parent = multiprocessing.parent_process()
 
     def watch() -> None:
         if parent:
             parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(STOP_S)
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

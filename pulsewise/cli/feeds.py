@@ -1,7 +1,6 @@
 """`simulate`, `replay` and `record`."""
 
 import math
-import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -13,6 +12,7 @@ import typer
 from pipeline.errors import UsageError
 from pulsewise.cli.options import Config, PulseFiles, Set, Speed, Subscribers, print_path, settings_from
 from pulsewise.cli.typed import number_option, parse_source, parse_speed
+from pulsewise.interrupts import on_stop_signals
 from pulsewise.logs import set_up_logging
 
 if TYPE_CHECKING:
@@ -138,12 +138,11 @@ def _until_stopped(messages: "Iterable[Message]", check: Callable[[], None]) -> 
 
 
 def _stop_check() -> Callable[[], None]:
-    """A function that raises once SIGTERM or Ctrl-C has come."""
+    """A function that raises once SIGTERM, SIGHUP or Ctrl-C has come."""
     from pipeline.transport.sockets import StoppedError
 
     asked = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: asked.set())
+    on_stop_signals(lambda *_: asked.set())
 
     def check() -> None:
         if asked.is_set():

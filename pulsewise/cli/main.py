@@ -14,6 +14,7 @@ from pipeline.errors import PulsewiseError
 from pulsewise.cli import calibrate, daemon, demo, design, feeds, inspect, offline
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
+from pulsewise.interrupts import exit_on_stop_signals
 from pulsewise.logs import set_up_logging
 
 app = typer.Typer(
@@ -64,6 +65,7 @@ def main() -> None:
     leave_ascii_locale()
     spell_out_unprintable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
+    exit_on_stop_signals()
     atexit.register(gc.freeze)  # spares a last search of every object, which can take half a second
     try:
         app(with_plain_dashes(sys.argv[1:]), prog_name="pulsewise")
