@@ -4,7 +4,6 @@ name: pulsewise
 x-stage: &stage
   image: pulsewise:local
   pull_policy: never
-  build: {context: ., dockerfile: deploy/Dockerfile}
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -31,6 +30,7 @@ services:
   source:
     <<: *stage
     command: [stage, source, --source, "${RADAR_SOURCE:-simulate}", --wait-for, integrate, --config, /etc/pulsewise.toml]
+    depends_on: [archive]
   integrate:
     <<: *stage
     command: [stage, integrate, --wait-for, quality, --config, /etc/pulsewise.toml]
@@ -41,11 +41,13 @@ services:
     depends_on: [archive]
   archive:
     <<: *stage
+    build: {context: ., dockerfile: deploy/Dockerfile}  # for all five; each of the others depends on this service
     command: [stage, archive, --out, /data, --config, /etc/pulsewise.toml]
     stop_grace_period: 70s
   display:
     <<: *stage
     command: [stage, display, --config, /etc/pulsewise.toml]
+    depends_on: [archive]
     ports: ["127.0.0.1:9710:9710"]
 
   prometheus:

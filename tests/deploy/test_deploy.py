@@ -14,6 +14,7 @@ from tests.support.processes import fetch, free_ports, wait_until
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+IMAGE = "pulsewise:local"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
 
 
@@ -63,10 +64,20 @@ def test_the_compose_file_passes_its_schema_and_is_safe():
         sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"
     )
     for service in SERVICES.values():
-        assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
+        assert service["image"] == IMAGE or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
         assert not [key for key in service.get("environment", ()) if "PASSWORD" in key]
         assert service["healthcheck"]["test"]
+
+
+def test_the_image_is_built_once_and_for_any_service_that_is_started_alone():
+    (builder,) = [name for name, service in SERVICES.items() if "build" in service]
+
+    def needs_builder(name):
+        return name == builder or any(map(needs_builder, SERVICES[name].get("depends_on", ())))
+
+    assert SERVICES[builder]["image"] == IMAGE
+    assert all(needs_builder(name) for name, service in SERVICES.items() if service["image"] == IMAGE)
 
 
 @pytest.mark.slow
@@ -81,7 +92,7 @@ def test_the_compose_commands_make_sweeps_as_local_processes(cli, sockets, tmp_p
         "/sockets": folder,
         "${RADAR_SOURCE:-simulate}": "simulate",
     }
-    stages = {name: service for name, service in SERVICES.items() if "build" in service}
+    stages = {name: service for name, service in SERVICES.items() if service["image"] == IMAGE}
     ports = dict(zip(stages, free_ports(len(stages)), strict=True))
 
     def local(text, name):
