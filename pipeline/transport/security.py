@@ -3,10 +3,13 @@
 import ipaddress
 import logging
 import os
+import stat
+import struct
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import zmq
+from zmq.utils import z85
 
 from pipeline.errors import PulsewiseError, UsageError
 
@@ -61,7 +64,8 @@ def secure_publisher(socket: zmq.Socket, folder: Path) -> "ThreadAuthenticator":
     socket.curve_publickey, socket.curve_secretkey = _load(folder / "publisher.key_secret", secret=True)
     socket.curve_server = True
     socket.zap_domain = b"pulsewise"
-    _load(folder / "subscriber.key")
+    for path in (folder / "subscriber.key", *folder.glob("*.key")):  # the authenticator would fail without a word
+        _load(path)
     authenticator = ThreadAuthenticator(socket.context)
     authenticator.start()
     authenticator.configure_curve(domain="pulsewise", location=folder)
@@ -77,9 +81,23 @@ def _load(path: Path, *, secret: bool = False) -> _KeyPair:
     from zmq.auth import load_certificate
 
     try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise UsageError(f"transport.keys: {path} is not a file; `pulsewise keys` makes the keys")
         public, private = load_certificate(path)
-        if len(public) == _KEY_CHARACTERS and (not secret or len(private or b"") == _KEY_CHARACTERS):
-            return _KeyPair(public, private or b"")
-    except (OSError, ValueError):
-        pass
-    raise UsageError(f"transport.keys: {path} is missing or is no key; `pulsewise keys` makes them")
+    except FileNotFoundError:
+        raise UsageError(f"transport.keys: {path} is missing; `pulsewise keys` makes the keys") from None
+    except OSError as error:
+        cure = "; this user needs the right to read it" if isinstance(error, PermissionError) else ""
+        raise UsageError(f"transport.keys: cannot read {path}: {error.strerror}{cure}") from None
+    except (ValueError, IndexError):
+        public, private = b"", None
+    if not _is_key(public) or (secret and not (private and _is_key(private) and zmq.curve_public(private) == public)):
+        raise UsageError(f"transport.keys: {path} is damaged or is no key; copy it again, or see `pulsewise keys`")
+    return _KeyPair(public, private or b"")
+
+
+def _is_key(text: bytes) -> bool:
+    try:
+        return len(text) == _KEY_CHARACTERS and bool(z85.decode(text))
+    except (KeyError, ValueError, struct.error):
+        return False

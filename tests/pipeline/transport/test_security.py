@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from pipeline.errors import UsageError
@@ -37,6 +39,47 @@ def test_keys_are_never_replaced_and_missing_ones_are_named(cli, tmp_path):
         make_keys(tmp_path / "k")
     with pytest.raises(UsageError, match=r"publisher\.key_secret is missing"):
         Publisher("pulses", configured(cli.addresses, {"transport.keys": str(tmp_path)}).transport)
+
+
+def rewritten(change):
+    return lambda path, text: path.write_text(change(text))
+
+
+@pytest.mark.parametrize("name", ["publisher.key_secret", "subscriber.key", "subscriber.key_secret", "publisher.key"])
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path, _: None, "is missing"),
+        (lambda path, _: path.mkdir(), "is not a file"),
+        (lambda path, _: os.mkfifo(path), "is not a file"),
+        (lambda path, _: path.symlink_to(path), "Too many levels"),
+        (rewritten(lambda text: ""), "is damaged"),
+        (rewritten(lambda text: text[:-20]), "is damaged"),
+        (rewritten(lambda text: text[:-4] + '~~"\n'), "is damaged"),
+        (rewritten(lambda text: text[:-42] + "#" * 40 + '"\n'), "is damaged"),
+    ],
+)
+def test_a_key_file_that_cannot_be_used_is_named_with_the_cause(cli, tmp_path, name, spoil, cause):
+    make_keys(tmp_path)
+    text = (tmp_path / name).read_text()
+    (tmp_path / name).unlink()
+    spoil(tmp_path / name, text)
+    transport = configured(cli.addresses, {"transport.keys": str(tmp_path)}).transport
+    with pytest.raises(UsageError, match=f"{name}:? {cause}"):
+        if name in ("publisher.key_secret", "subscriber.key"):
+            Publisher("pulses", transport)
+        else:
+            Subscriber("pulses", transport, name="a")
+
+
+def test_a_key_that_this_user_may_not_read_is_not_called_missing(cli, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(13, "Permission denied")  # as root, no mode of the file would do
+
+    make_keys(tmp_path)
+    monkeypatch.setattr("zmq.auth.load_certificate", refuse)
+    with pytest.raises(UsageError, match=r"cannot read .*subscriber\.key_secret: Permission denied"):
+        Subscriber("pulses", configured(cli.addresses, {"transport.keys": str(tmp_path)}).transport, name="a")
 
 
 @pytest.mark.parametrize(
