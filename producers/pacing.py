@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from pipeline.model.pulses import Marker, PulseBlock, Scan
-from pipeline.transport.publisher import BLOCK_BYTES
+from pipeline.transport.allowance import BLOCK_BYTES
 
 LONGEST_PAUSE_S = 60.0  # of the data's time; the hours between two recordings are not sat through
 _NAP_S = 0.05

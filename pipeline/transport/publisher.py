@@ -1,10 +1,11 @@
 """Publishing, live or lossless."""
 
 import logging
-import socket
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import Path
 
 import zmq
 
@@ -12,19 +13,17 @@ from pipeline.errors import PulsewiseError
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Message
 from pipeline.settings.schema import Transport
+from pipeline.transport import ipc
+from pipeline.transport.allowance import BLOCK_BYTES, SMALL_BLOCK_BYTES, LargeBlocks, queue_length
 from pipeline.transport.security import secure_publisher
 from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket, native
 from pipeline.transport.wire import Encoder
 
 log = logging.getLogger(__name__)
-BLOCK_BYTES = 2**20  # larger blocks of pulses are cut
-RAY_BYTES = 2**18  # allowed for in a queue, per ray
-_SMALL_BLOCK_BYTES = 2**17  # the least that is allowed for in a queue, per block
-_LEARNING_BLOCKS = 100  # after this many, the largest block so far sets the length of the queue
-_SHORTEST_QUEUE = 2  # messages: one on its way and one waiting
 _LARGEST_INCOMING_BYTES = 4096  # subscriptions and the handshake are all that comes in
 _COPY_BELOW_BYTES = 2**19  # lending a buffer wakes a thread, which costs more than copying a ray
 _POLL_MS = 50  # how soon a wait notices a new subscriber, or a request to stop
+_ROOM_POLL_MS = 2  # how soon a lossless stream notices that large blocks have left
 _ANNOUNCE_AFTER_S = 1  # a shorter wait for a subscriber is a normal start, and not worth a log line
 _PARTING_S = 1.5  # how long a live publisher goes on offering the end of the stream
 _OFFER_AGAIN_MS = 4 * _POLL_MS  # time for a subscriber to confirm each offer
@@ -54,11 +53,10 @@ class Publisher(Socket):
         self._wanted = subscribers
         self._wanted_names = {name.encode() for name in names}
         self._waiting = waiting
-        self._queue_bytes = settings.queue_mb * 2**20
-        self._message_bytes = BLOCK_BYTES if topic == "pulses" else RAY_BYTES
-        self._largest_block = _SMALL_BLOCK_BYTES
-        self._resized = False
-        self._size_queue()
+        queue_bytes = settings.queue_mb * 2**20
+        self._large_blocks = LargeBlocks(queue_bytes)
+        self._socket.sndhwm = queue_length(topic, queue_bytes)  # never to be changed once it is bound
+        self._direct_file: Path | None = None
         self._subscribers = 0
         self._confirmed = 0  # subscribers that have the end of the stream
         self._number = 0  # of the next message
@@ -71,23 +69,25 @@ class Publisher(Socket):
         self._socket.copy_threshold = _COPY_BELOW_BYTES
         self._socket.sndtimeo = _POLL_MS
         self._last_sequence: int | None = None
-        if self._keys:
-            self._authenticator = secure_publisher(self._socket, self._keys)
         try:
-            _refuse_if_served(self.endpoint)
-            self._socket.bind(native(self.endpoint.replace("//localhost:", "//127.0.0.1:")))
-        except (zmq.ZMQError, OSError) as error:
+            if self._keys:
+                self._authenticator = secure_publisher(self._socket, self._keys)
+            self._bind(topic)
+        except PulsewiseError:
             self.close()
-            cause = zmq.strerror(error.errno or 0)
-            raise PulsewiseError(f"cannot publish at {self.endpoint}: {cause}; set transport.{topic}") from None
+            raise
 
     def send(self, message: Message, *, lossless: bool = False) -> None:
         """Large arrays are sent without a copy, so they must not be changed afterwards."""
-        if isinstance(message, PulseBlock) and message.iq.nbytes > self._message_bytes and len(message) > 1:
-            step = max(1, self._message_bytes // message.iq[0].nbytes)
-            for start in range(0, len(message), step):
-                self.send(message[start : start + step], lossless=lossless)
-            return
+        large = False
+        if isinstance(message, PulseBlock) and message.iq.nbytes > SMALL_BLOCK_BYTES:
+            large = True
+            most_bytes = self._room_for_block(lossless)
+            if message.iq.nbytes > most_bytes and len(message) > 1:
+                step = max(1, most_bytes // message.iq[0].nbytes)
+                for start in range(0, len(message), step):
+                    self.send(message[start : start + step], lossless=lossless)
+                return
         if time.monotonic() - self._read_s > _POLL_MS / 1000:
             self._read_subscriptions(0)
         if lossless != self._lossless:
@@ -107,15 +107,10 @@ class Publisher(Socket):
                 self.wait_for_subscribers()
         for frame in middle:
             self._socket.send(frame, zmq.SNDMORE, copy=False)
-        self._socket.send(last, copy=False)
+        self._socket.send(self._large_blocks.lend(last) if large else last, copy=False)
         self._number += 1
         if isinstance(message, PulseBlock):
             self._last_sequence = message.pulses["sequence"].item(-1)
-            self._largest_block = max(self._largest_block, message.iq.nbytes)
-            if self._number == _LEARNING_BLOCKS and self._largest_block < self._message_bytes:
-                self._message_bytes = self._largest_block  # small blocks, so more of them fit
-                self._resized = True
-                self._size_queue()
 
     def wait_for_subscribers(self, *, announce: bool = False) -> None:
         self._read_subscriptions(0)
@@ -154,9 +149,38 @@ class Publisher(Socket):
             if not self._confirmed:
                 self.send(end)
 
-    def _size_queue(self) -> None:
-        """ZeroMQ counts messages, and that count can grow on a live socket but not safely shrink. So size is held."""
-        self._socket.sndhwm = max(_SHORTEST_QUEUE, int(self._queue_bytes / self._message_bytes))
+    def close(self) -> None:
+        if self._direct_file:
+            with suppress(OSError):
+                self._direct_file.unlink()
+            self._direct_file = None
+        super().close()
+
+    def _bind(self, topic: str) -> None:
+        try:
+            if path := ipc.path_of(self.endpoint):
+                if ipc.is_served(path):  # ZeroMQ would silently take the path away
+                    raise OSError(zmq.EADDRINUSE, "in use")
+                self._bind_direct(path, topic)
+            self._socket.bind(native(self.endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:")))
+        except (zmq.ZMQError, OSError) as error:
+            cause = zmq.strerror(error.errno or 0)
+            raise PulsewiseError(f"cannot publish at {self.endpoint}: {cause}; set transport.{topic}") from None
+
+    def _bind_direct(self, path: str, topic: str) -> None:
+        """If this fails, subscribers come through their relay."""
+        if direct := ipc.direct_path(path):
+            with suppress(PulsewiseError, zmq.ZMQError):
+                ipc.check_path(direct, topic, binding=True)
+                self._socket.bind(native(ipc.SCHEME + direct))
+                self._direct_file = Path(direct).absolute()
+
+    def _room_for_block(self, lossless: bool) -> int:
+        """In bytes. When large blocks have used their share, a lossless stream waits, and a live one is cut small."""
+        while lossless and not self._large_blocks.have_room():
+            self._waiting()
+            self._read_subscriptions(_ROOM_POLL_MS)
+        return BLOCK_BYTES if lossless or self._large_blocks.have_room() else SMALL_BLOCK_BYTES
 
     def _read_subscriptions(self, timeout_ms: int) -> None:
         self._read_s = time.monotonic()
@@ -168,20 +192,8 @@ class Publisher(Socket):
             prefix = event[1:]
             if self._topic.startswith(prefix):
                 self._subscribers = max(0, self._subscribers + change)
-                # A new connection starts with the count that held at binding. Setting it while one is closing can
-                # crash libzmq 4.3.5, so it is set no more often than it must be.
-                if change > 0 and self._resized:
-                    self._size_queue()
             elif prefix.startswith(NAME):
                 self._names[prefix.removeprefix(NAME)] += change
                 self._names = +self._names  # drops the names that nobody holds
             elif prefix == DONE and change > 0:
                 self._confirmed += 1
-
-
-def _refuse_if_served(endpoint: str) -> None:
-    """ZeroMQ would silently take an ipc path away from a publisher that is still running."""
-    if endpoint.startswith("ipc://"):
-        with socket.socket(socket.AF_UNIX) as probe:
-            if probe.connect_ex(endpoint.removeprefix("ipc://")) == 0:
-                raise OSError(zmq.EADDRINUSE, "in use")

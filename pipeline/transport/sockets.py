@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import zmq
 
 from pipeline.settings.schema import Transport
+from pipeline.transport import ipc
 from pipeline.transport.security import warn_if_exposed
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def native(endpoint: str) -> Any:
 class Socket:
     def __init__(self, kind: int, topic: str, settings: Transport) -> None:
         self.endpoint: str = getattr(settings, topic)
+        if path := ipc.path_of(self.endpoint):
+            ipc.check_path(path, topic, binding=kind == zmq.XPUB)
         self._topic = topic.encode()
         self._context = zmq.Context()
         self._socket = self._context.socket(kind)

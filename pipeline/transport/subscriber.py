@@ -1,25 +1,24 @@
 """Subscribing."""
 
 import logging
-import time
+import weakref
 from collections import Counter
 from contextlib import suppress
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from pipeline.errors import PulsewiseError
 from pipeline.model.rays import End
 from pipeline.model.stage import Counts
 from pipeline.settings.schema import Transport
+from pipeline.transport import ipc, relay
+from pipeline.transport.monitor import Monitor
 from pipeline.transport.security import secure_subscriber
 from pipeline.transport.sockets import DONE, KERNEL_BUFFER_BYTES, NAME, Socket, native
 from pipeline.transport.wire import MAX_FRAME_BYTES, Decoder, Received, RejectedError
 
 log = logging.getLogger(__name__)
-_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _RECEIVE_QUEUE = 16  # messages; the backlog stays with the publisher, which knows their size
-_REDIAL_AFTER_S = 0.2  # twice ZeroMQ's own interval: if it has not dialled again by then, it never will
 
 
 class Subscriber(Socket):
@@ -35,15 +34,25 @@ class Subscriber(Socket):
         self._socket.maxmsgsize = MAX_FRAME_BYTES
         self._socket.subscribe(self._topic)
         self._socket.subscribe(NAME + name.encode())
-        self._address = native(self.endpoint.replace("//*:", "//127.0.0.1:"))
-        self._events = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _REFUSALS)
-        self._dropped_s: float | None = None
+        self._monitor = Monitor(self._socket, self.endpoint)
         self._timeout_s: float | None = None
-        self._refused = False
-        if self._keys:
-            secure_subscriber(self._socket, self._keys)
+        self._relay: relay.Relay | None = None
+        self._addresses = [self.endpoint.replace("tcp://*:", "tcp://127.0.0.1:")]
+        if relay.AVAILABLE and (path := ipc.path_of(self.endpoint)):
+            self._relay = relay.Relay(path)
+            self._addresses = [self._relay.endpoint]
+            if direct := ipc.direct_path(path):
+                self._addresses.append(ipc.SCHEME + direct)
+        self._stop_threads = weakref.finalize(self, _stop_threads, self._socket, self._monitor, self._relay)
+        self._stop_threads.atexit = False  # another thread may still be receiving
         try:
-            self._socket.connect(self._address)
+            if self._keys:
+                secure_subscriber(self._socket, self._keys)
+            for address in self._addresses:
+                self._socket.connect(native(address))
+        except PulsewiseError:
+            self.close()
+            raise
         except zmq.ZMQError as error:
             self.close()
             raise PulsewiseError(f"cannot subscribe to {self.endpoint}: {zmq.strerror(error.errno or 0)}") from None
@@ -78,27 +87,26 @@ class Subscriber(Socket):
         return received
 
     def close(self) -> None:
-        self._socket.disable_monitor()
-        self._events.close(0)
+        self._stop_threads()
         super().close()
 
     def _mend_connection(self) -> None:
         """After an oversized frame or a refused key, ZeroMQ hangs up and, unlike after other faults, never redials."""
-        while self._events.poll(0):
-            event = recv_monitor_message(self._events)["event"]
-            if event == zmq.EVENT_CONNECT_RETRIED:
-                self._dropped_s = None
-            elif event == zmq.EVENT_DISCONNECTED:
-                self._dropped_s = time.monotonic()
-            else:
-                self._refused = True
-                log.warning("the handshake with %s failed; both ends need the same transport.keys", self.endpoint)
-        if self._dropped_s and time.monotonic() - self._dropped_s > _REDIAL_AFTER_S:
-            if not self._refused:
-                self.counts["messages_rejected", "size"] += 1
-                log.warning("rejected a message from %s: a frame is over the size limit", self.endpoint)
-            self._dropped_s = None
-            self._refused = False
+        cause = self._monitor.given_up()
+        if cause is None:
+            return
+        if cause == "size":
+            self.counts["messages_rejected", "size"] += 1
+            log.warning("rejected a message from %s: a frame is over the size limit", self.endpoint)
+        for address in self._addresses:
             with suppress(zmq.ZMQError):
-                self._socket.disconnect(self._address)
-            self._socket.connect(self._address)
+                self._socket.disconnect(native(address))
+            self._socket.connect(native(address))
+
+
+def _stop_threads(socket: zmq.Socket, monitor: Monitor, ipc_relay: relay.Relay | None) -> None:
+    """On closing, or when a subscriber that was never closed is collected."""
+    socket.disable_monitor()
+    monitor.stop()
+    if ipc_relay:
+        ipc_relay.close()

@@ -107,12 +107,15 @@ def test_live_sheds_for_a_stalled_subscriber_only_and_holds_a_bounded_queue(sock
         publisher.wait_for_subscribers()
         for message in big_blocks(300):
             publisher.send(message)
-            assert keen.receive(20).message.pulses["sequence"][0] == message.pulses["sequence"][0]
-        queued = sum(1 for _ in iter(lambda: stalled.receive(0.5), None))
+            heard = []
+            while len(heard) < len(message):  # once a queue is long, blocks are cut small
+                heard += keen.receive(20).message.pulses["sequence"].tolist()
+            assert heard == message.pulses["sequence"].tolist()
+        queued = [received.message.iq.nbytes for received in iter(lambda: stalled.receive(0.5), None)]
         publisher.send(BLOCK)
-        stalled.receive(20)
-    assert 0 < queued < 50
-    assert stalled.counts["messages_lost",] == 300 - queued
+        sent = stalled.receive(20).envelope.number
+    assert 0 < sum(queued) < 25e6
+    assert stalled.counts["messages_lost",] == sent - len(queued)
 
 
 def test_an_ipc_address_in_use_is_not_taken_over(sockets):
