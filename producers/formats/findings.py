@@ -33,6 +33,11 @@ class Findings:
         if not self._quiet:
             log.warning("%s: skipped %d bytes at offset %d: %s", self.source, size, offset, cause)
 
+    def over_limit(self, cause: str) -> None:
+        """What passes a limit is skipped like damage, but the user must not go looking for damage."""
+        self._first_cause = f" ({cause})"
+        self.note(cause)
+
     def first_cause(self) -> str:
         return self._first_cause
 

@@ -12,12 +12,23 @@ from producers.formats import radarkit
 from producers.formats.arrays.containers import container_of, holds_moments
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata
-from producers.formats.iwrf.packets import find_packet
+from producers.formats.iwrf.packets import find_packet, is_too_long
 from producers.formats.iwrf.reader import read_iwrf
 from producers.formats.records import CHUNK_BYTES
 from producers.formats.tsarchive import read_tsarchive
 
 _KNOWN = "IWRF, TsArchive, RadarKit, or arrays in MATLAB, .npz, netCDF or HDF5"
+_OTHER_PACKINGS = {  # the offset and the bytes that mark each
+    "xz": (0, b"\xfd7zXZ\0"),
+    "zstd": (0, b"\x28\xb5\x2f\xfd"),
+    "lz4": (0, b"\x04\x22\x4d\x18"),
+    "compress": (0, b"\x1f\x9d"),
+    "zip": (0, b"PK\x03\x04"),
+    "7-Zip": (0, b"7z\xbc\xaf"),
+    "tar": (257, b"ustar"),
+    "gzip": (0, b"\x1f\x8b"),
+    "bzip2": (0, b"BZh"),
+}
 
 
 class _Contents:
@@ -63,7 +74,14 @@ def format_of(start: bytes) -> str | None:
         return "TsArchive"
     if start.startswith((b"\x89HDF", b"CDF", b"AR2V", b"ARCHIVE2")):
         return None  # moments, whose bytes are not worth searching
-    return None if find_packet(start) is None else "IWRF"
+    return "IWRF" if is_too_long(start) or find_packet(start) is not None else None
+
+
+def refuse_other_packing(start: bytes) -> None:
+    """For a file of no known format, names the packing that hides it."""
+    for name, (offset, magic) in _OTHER_PACKINGS.items():
+        if start.startswith(magic, offset):
+            raise FormatError(f"it is packed with {name}; unpack it first, as only one layer of gzip or bzip2 is read")
 
 
 def pulse_format(path: Path) -> str | None:
@@ -90,6 +108,7 @@ def read_pulse_file(
         if not contents.start:
             raise FormatError("the file is empty")
         if kind is None:
+            refuse_other_packing(contents.start)
             raise FormatError(f"not a pulse file ({_KNOWN}); files of moments go to `assess`")
         if kind == "IWRF":
             blocks = read_iwrf(contents, findings, metadata, polarization)

@@ -19,6 +19,7 @@ from producers.formats.records import Head, Readable, Window, runs, walk
 
 MAGIC = b"RadarKit/IQ"
 MAX_WAVEFORM_BYTES = 64 * 2**20
+MAX_WAVEFORM_GROUPS = 22
 
 _FILE_HEADER_BYTES, _WAVEFORM_HEAD_BYTES, _ANCHOR_BYTES = 4096, 512, 64
 _HOPPING, _MULTIPLEXED = 4 | 128, 16
@@ -84,7 +85,7 @@ def read_radarkit(file: Readable, findings: Findings) -> Iterator[PulseBlock]:
         raise UnsupportedError("uncompressed RadarKit pulses (.rkr) are not supported; compress them to .rkc first")
     (prt_s,) = struct.unpack_from("<f", header, at.prt)
     if not 1e-6 <= prt_s <= 1:
-        raise FormatError("the RadarKit file header has no usable PRT")
+        raise FormatError(f"the RadarKit file header has no usable PRT: {prt_s:g} s is not from 1 µs to 1 s")
     ratio = struct.unpack_from("<H", header, at.desc + 8)[0] or 1
     window.advance(_FILE_HEADER_BYTES)
 
@@ -96,7 +97,7 @@ def read_radarkit(file: Readable, findings: Findings) -> Iterator[PulseBlock]:
     window.advance(waveform.size)
 
     counts = bytes(window.peek(_GATE_COUNTS.stop)[_GATE_COUNTS])  # no sync word; these serve as one
-    parse = partial(_parse, layout=layout, count_at=count_at)
+    parse = partial(_parse, layout=layout, count_at=count_at, findings=findings)
     records = walk(window, findings, parse, layout.size, lambda: window.seek(counts, _GATE_COUNTS.start))
     last_marker, shape = 0, None
     for headers, data in runs(records, key=lambda pulse: (pulse.gates, pulse.gate_size_m)):
@@ -116,7 +117,8 @@ def read_radarkit(file: Readable, findings: Findings) -> Iterator[PulseBlock]:
 
 def _probe(window: Window, version: int, header: bytes) -> tuple[_Waveform, struct.Struct, int]:
     """Files of versions 5 and 6 vary. The right guess finds a sound pulse, and another exactly one stride later."""
-    waveforms = [_waveform(window)] if version >= 6 else []
+    doubts = Findings("", quiet=True)  # a limit that a wrong guess passes matters only if no guess is right
+    waveforms = [_waveform(window, doubts)] if version >= 6 else []
     if version <= 6:
         waveforms.append(_implied_waveform(header, version))
     layouts = {5: [_SHORT_HEADER], 6: [_SHORT_HEADER, _LONG_HEADER]}.get(version, [_LONG_HEADER])
@@ -124,24 +126,27 @@ def _probe(window: Window, version: int, header: bytes) -> tuple[_Waveform, stru
     for waveform, layout, count_at in itertools.product(
         filter(None, waveforms), layouts, (1, 0) if version == 5 else (1,)
     ):
-        if first := _parse(window.peek(layout.size, waveform.size), layout, count_at):
+        if first := _parse(window.peek(layout.size, waveform.size), layout, count_at, doubts):
             after = window.peek(layout.size, waveform.size + first.header_bytes + first.sample_bytes)
-            if _parse(after, layout, count_at):
+            if _parse(after, layout, count_at, doubts):
                 return waveform, layout, count_at
             guesses.append((waveform, layout, count_at))
     if not guesses:
-        raise FormatError("no sound pulse follows the RadarKit file header")
+        raise FormatError(f"no sound pulse follows the RadarKit file header{doubts.first_cause()}")
     return guesses[0]
 
 
-def _waveform(window: Window) -> _Waveform | None:
+def _waveform(window: Window, findings: Findings) -> _Waveform | None:
     head = bytes(window.peek(_WAVEFORM_HEAD_BYTES + _ANCHOR_BYTES))
     if len(head) < _WAVEFORM_HEAD_BYTES + _ANCHOR_BYTES:
         return None
     groups, depth, kind = struct.unpack_from("<BII", head)
     (rate_hz,) = struct.unpack_from("<d", head, 145)
     size = _WAVEFORM_HEAD_BYTES + sum(_ANCHOR_BYTES * filters + 12 * depth for filters in head[153 : 153 + groups])
-    if groups > 22 or size > MAX_WAVEFORM_BYTES:
+    if groups > MAX_WAVEFORM_GROUPS or size > MAX_WAVEFORM_BYTES:
+        findings.over_limit(
+            f"the waveform is over the limit of {MAX_WAVEFORM_GROUPS} groups or {MAX_WAVEFORM_BYTES // 2**20} MiB"
+        )
         return None
     sensitivity_db = struct.unpack_from("<f", head, _WAVEFORM_HEAD_BYTES + 28)[0] if groups and head[153] else 0.0
     return _Waveform(size, kind, groups, sensitivity_db, depth / rate_hz if rate_hz > 0 else 0)
@@ -156,13 +161,16 @@ def _implied_waveform(header: bytes, version: int) -> _Waveform:
     return _Waveform(0, hopping | (_MULTIPLEXED if filters > 1 else 0), 0, sensitivity_db, 0)
 
 
-def _parse(data: memoryview, layout: struct.Struct, count_at: int) -> Head[_Pulse] | None:
+def _parse(data: memoryview, layout: struct.Struct, count_at: int, findings: Findings) -> Head[_Pulse] | None:
     if len(data) < layout.size:
         return None
     sequence, *counts, marker, seconds, microseconds, gate_size_m, elevation_deg, azimuth_deg = layout.unpack_from(data)
     gates = counts[count_at]
     timely = 0 < seconds < 2**32 and 0 <= microseconds <= 10**6
-    if not (timely and 1 <= gates <= MAX_GATES and 0.01 <= gate_size_m <= 1e5 and sequence < 2**62):
+    if not (timely and gates >= 1 and 0.01 <= gate_size_m <= 1e5 and sequence < 2**62):
+        return None
+    if gates > MAX_GATES:
+        findings.over_limit(f"a pulse states more gates than the limit of {MAX_GATES:,}")
         return None
     time_ns = seconds * 10**9 + microseconds * 1000
     return Head(

@@ -28,6 +28,7 @@ VALID, AFTER_LOSS = 1, 2  # bits of a pulse's iFlags
 
 _INFO = re.compile(rb"rvp(?:8|ts)PulseInfo start *\n(.*?)rvp(?:8|ts)PulseInfo end *\n", re.DOTALL)
 _HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n([ -~\n]*?)rvp(?:8|ts)PulseHdr end *\n")
+_ENDLESS_HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n[ -~\n]*")
 _WANTED = re.compile(
     rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits"
     rb"|iFlags|iTxPhase|RX\[0\]\.iBurstArg)=(-?\d{1,12}) *$",
@@ -80,7 +81,7 @@ def read_tsarchive(
     window = Window(file)
     match = _INFO.match(window.peek(MAX_INFO_BYTES))
     if match is None:
-        raise FormatError("the TsArchive info block is incomplete")
+        raise FormatError(f"the TsArchive info block is incomplete, or over the limit of {MAX_INFO_BYTES:,} bytes")
     info = _Info(match[1])
     window.advance(match.end())
     if "fPWidthUSec[0]" in info.text:
@@ -94,7 +95,8 @@ def read_tsarchive(
     gain = np.float32(10 ** (saturation_dbm / 20))
     ranges_m, table = _ranges_m(info), None
 
-    records = _valid(walk(window, findings, _parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings)
+    parse = partial(_parse, findings=findings)
+    records = _valid(walk(window, findings, parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings)
     opening, records = _look_ahead(records)
     is_dual = bool(info.number("iUnfoldMode"))
     scheme = prt_scheme(info.number("iMajorMode"), is_dual, [pulse.prt_counts for pulse in opening])
@@ -216,9 +218,11 @@ def _gates(ranges_m: np.ndarray, info: _Info, pulse: _Pulse) -> Gates:
         raise FormatError("the range mask gives impossible ranges") from None
 
 
-def _parse(data: memoryview) -> Head[_Pulse] | None:
+def _parse(data: memoryview, findings: Findings) -> Head[_Pulse] | None:
     match = _HEADER.match(data)
     if match is None:
+        if len(data) == MAX_HEADER_BYTES and _ENDLESS_HEADER.fullmatch(data):
+            findings.over_limit(f"a pulse header is over the limit of {MAX_HEADER_BYTES:,} bytes")
         return None
     text = match[1]
     keys = {key: int(value) for key, value in _WANTED.findall(text)}
@@ -244,6 +248,10 @@ def _parse(data: memoryview) -> Head[_Pulse] | None:
         )
     except KeyError:
         return None
+    if pulse.samples > MAX_GATES:
+        findings.over_limit(f"a pulse states more gates than the limit of {MAX_GATES:,}")
+    if pulse.channels > 2:
+        findings.over_limit("a pulse states more channels than the limit of 2")
     if pulse.channels not in (1, 2) or not pulse.burst < pulse.samples <= MAX_GATES or b"PulseHdr" in text:
         return None
     return Head(pulse, pulse.sequence, match.end(), 4 * pulse.channels * pulse.samples)

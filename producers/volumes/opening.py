@@ -13,14 +13,17 @@ import xarray as xr
 from xarray.backends.file_manager import FILE_CACHE
 
 from pipeline.errors import PulsewiseError
+from producers.formats.arrays.containers import HDF5, NETCDF, container_of
 from producers.formats.findings import Findings, FormatError
-from producers.formats.opening import pulse_format
+from producers.formats.opening import pulse_format, refuse_other_packing
+from producers.formats.records import CHUNK_BYTES
 from producers.volumes.formats import FORMATS
 from producers.volumes.formats.format import START_BYTES, Format
 from producers.volumes.formats.level2_chunks import Source
 from producers.volumes.radar import READER_KEY
 
 MAX_UNPACKED_BYTES = 4 * 10**9
+_HEAD_BYTES = 512  # the header of a tar file
 
 
 @contextmanager
@@ -60,9 +63,14 @@ def _unpacked(path: Path, stack: ExitStack) -> Path:
         return path
     plain = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "volume"
     with opener(path, "rb") as source, plain.open("wb") as target:
-        while chunk := source.read(2**20):
-            if target.write(chunk) + target.tell() > MAX_UNPACKED_BYTES:
-                raise FormatError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
+        target.write(source.read(CHUNK_BYTES))
+        target.flush()
+        if container_of(plain) not in (HDF5, NETCDF):  # only these do not show their format in their first bytes
+            _format_of(plain)
+        while chunk := source.read(CHUNK_BYTES):
+            if target.tell() + len(chunk) > MAX_UNPACKED_BYTES:
+                raise FormatError(f"it unpacks to over the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB")
+            target.write(chunk)
     return plain
 
 
@@ -80,13 +88,15 @@ def _with_utf8_name(path: Path, stack: ExitStack) -> Path:
 
 def _format_of(path: Path) -> Format:
     with path.open("rb") as file:
-        start = file.read(START_BYTES)
+        head = file.read(_HEAD_BYTES)
+    start = head[:START_BYTES]
     if not start:
         raise FormatError("the file is empty")
     found = next((known for known in FORMATS if known.claims(path, start)), None)
     if (found is None or start.startswith(b"CDF")) and pulse_format(path):
         raise FormatError("it holds pulses, not moments; use `pulsewise process`")
     if found is None:
+        refuse_other_packing(head)
         names = ", ".join(known.name for known in FORMATS)
         raise FormatError(f"not a radar file that Pulsewise knows; of moments it reads {names}")
     return found

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pipeline.errors import UnsupportedError
 from pipeline.model.fields import FLAGS_FIELD
-from pipeline.model.radar import Gates, Radar
+from pipeline.model.radar import MAX_GATES, Gates, Radar
 from pipeline.model.rays import RAY, Mode, Sweep, SweepInfo
 from pipeline.settings.schema import Settings
 from producers.formats.findings import Findings, FormatError
@@ -146,6 +146,8 @@ def _two_prts(sweep: xr.Dataset) -> tuple[str | None, tuple[float, float] | None
 
 
 def _gates(range_m: np.ndarray) -> Gates:
+    if len(range_m) > MAX_GATES:
+        raise UnsupportedError(f"its rays have {len(range_m):,} gates; the limit is {MAX_GATES:,}")
     spacing_m = (range_m[-1] - range_m[0]) / max(1, len(range_m) - 1)
     if not np.allclose(np.diff(range_m), spacing_m, rtol=EVEN_GATES):
         raise UnsupportedError("uneven gate spacing is not supported")

@@ -58,6 +58,7 @@ class Clock:
         if not self._prt_was_sound and (value := _first_stated(self._prt, stated)) is not None:
             raise FormatError(
                 f"{self._prt} is {value:g} {self._prt.unit or 's'}, which no radar has; give s, ms, us or Hz after it"
+                f" (a PRT is from {SHORTEST_PRT_S * 1e6:g} µs to {LONGEST_PRT_S:g} s)"
             )
         return np.where(is_possible, prt_s, np.nan)
 

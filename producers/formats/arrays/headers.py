@@ -83,7 +83,7 @@ def _sweep_numbers(column: Column, rows: int, block_rows: int) -> Iterator[np.nd
         known = ~np.isnan(stated)
         numbers = stated[known]
         if ((numbers != np.rint(numbers)) | (np.abs(numbers) > _LARGEST_SWEEP)).any():
-            raise FormatError(f"{column} must hold whole numbers")
+            raise FormatError(f"{column} must hold whole numbers, of at most {_LARGEST_SWEEP:,}")
         if last is None and len(numbers):
             last = numbers[0]
         filled = np.append(-1 if last is None else last, numbers)[np.cumsum(known)]

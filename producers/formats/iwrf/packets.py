@@ -51,6 +51,14 @@ def opening(data: bytes | memoryview, at: int = 0) -> tuple[int, int, int, str] 
     return None
 
 
+def is_too_long(data: bytes, at: int = 0) -> bool:
+    """Whether a packet of a kind that we know starts here, with a length over the limit."""
+    if len(data) - at < _OPENING_BYTES:
+        return False
+    openings = (layout.unpack_from(data, at) for layout in _OPENINGS.values())
+    return any(kind in iwrf.LAYOUTS and length > MAX_PACKET_BYTES for kind, length, _ in openings)
+
+
 def find_packet(data: bytes, start: int = 0) -> int | None:
     """The first safe place to begin: a packet that we know, with the length that its own fields imply."""
     for match in _CANDIDATE.finditer(data, start):
@@ -109,6 +117,7 @@ class Framer:
                 yield from self._recovered(at, opening(data, at))
             found = found or opening(data, at)
             if found is None:
+                self._tell_if_too_long(data, at)
                 self._lost_at = self._offset + at
                 continue
             kind, length, counter, order = found
@@ -120,6 +129,7 @@ class Framer:
                 break
             packet = Packet(kind, order, self._offset + at, view[at:end])
             if size - end >= _OPENING_BYTES and (found := opening(data, end)) is None:
+                self._tell_if_too_long(data, end)
                 self._lost_at, self._doubtful, at = packet.offset, (packet, counter), at + 1
                 continue
             repeated = kind == iwrf.PULSE and found and data[at : at + 8] == data[end : end + 8]
@@ -133,6 +143,10 @@ class Framer:
             self._findings.damage(self._lost_at, self._offset + len(self._rest) - self._lost_at, "no packet follows")
         elif final and self._rest:
             self._findings.truncation(self._offset)
+
+    def _tell_if_too_long(self, data: bytes, at: int) -> None:
+        if is_too_long(data, at):
+            self._findings.over_limit(f"a packet states a length over the limit of {MAX_PACKET_BYTES / 1e6:g} MB")
 
     def _recovered(self, at: int, found: tuple[int, int, int, str] | None) -> Iterator[Packet]:
         assert self._lost_at is not None and found is not None

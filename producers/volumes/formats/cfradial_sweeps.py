@@ -161,7 +161,9 @@ def _on_own_ranges(sweep: xr.Dataset, geometry: np.ndarray, findings: Findings) 
         together = left & (off_grid <= SAME_GATE)
         left, parts = left & ~together, parts + 1
         if parts > MOST_GEOMETRIES:
-            raise UnsupportedError("the rays of a sweep have too many different ranges")
+            raise UnsupportedError(
+                f"the rays of a sweep have too many different ranges; the limit is {MOST_GEOMETRIES}"
+            )
         if left.any():
             findings.note("the rays of a sweep have different ranges; each kind becomes a sweep of its own")
         part = _shifted(sweep.isel(time=together), np.rint(shifts[together]).astype(int))

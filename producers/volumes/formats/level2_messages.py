@@ -112,6 +112,8 @@ def records(raw: bytes, at: int, findings: Findings) -> Iterator[bytes]:
         record, is_whole = _unpacked(raw[at + 4 : at + 4 + size])
         if (total := total + len(record)) > MAX_VOLUME_BYTES:
             raise FormatError(f"it unpacks to over {MAX_VOLUME_BYTES / 1e9:g} GB")
+        if not is_whole and len(record) == MAX_RECORD_BYTES:
+            findings.over_limit(f"a record unpacks to over the limit of {MAX_RECORD_BYTES / 1e6:g} MB")
         yield record
         if is_whole:
             at += 4 + size
