@@ -94,6 +94,9 @@ class VolumeStore:
         beam_deg = info.radar.beam_width_deg or math.nan
         reach = self._settings.neighbour_beams
         planned = any(_same_angle(info, *other) for other in self._plan)
+        follows_plan = planned and any(_same_angle(self._current[-1].info, *other) for other in self._plan)
+        if not follows_plan and self._is_lowest_and_passed(info):
+            return True
         sides = candidates(info, self._current, reach, self._settings.max_age_s)
         for sign, side in zip((-1, 1), sides, strict=True):
             wanted_deg = CLOSE_BEAMS * beam_deg
@@ -107,6 +110,14 @@ class VolumeStore:
             if not side or abs(offset_deg(info, side[0].info)) > wanted_deg:
                 return False
         return True
+
+    def _is_lowest_and_passed(self, info: SweepInfo) -> bool:
+        """Warnings rest on the lowest sweep, so it waits for no lower one, nor for a closer one above it."""
+        beam_deg = info.radar.beam_width_deg or math.nan
+        offsets_deg = [offset_deg(info, held.info) for held in self._current if held.info.mode == "ppi"]
+        if info.mode != "ppi" or min(offsets_deg) <= -NEAREST_BEAMS * beam_deg:
+            return False
+        return offsets_deg[-1] >= NEAREST_BEAMS * beam_deg
 
 
 def _same_angle(info: SweepInfo, mode: Mode, angle_deg: float) -> bool:

@@ -119,9 +119,8 @@ def test_when_sweeps_become_final():
     def scan(angle, at_s, volume_s):
         return finals(painted(angle, ACROSS_NORTH, plane(), at_s=at_s, volume_s=volume_s))
 
-    assert [scan(0.5, 0, 0), scan(1.5, 10, 0), scan(2.5, 20, 0)] == [[], [], [(1.5, [0.5, 2.5])]]
-    assert finals([End("volume")]) == [(0.5, [1.5]), (2.5, [0.5, 1.5])]
-    # Now the stage knows that nothing lies below 0.5°.
+    assert [scan(0.5, 0, 0), scan(1.5, 10, 0), scan(2.5, 20, 0)] == [[], [(0.5, [1.5])], [(1.5, [0.5, 2.5])]]
+    assert finals([End("volume")]) == [(2.5, [0.5, 1.5])]
     assert [scan(0.5, 30, 30), scan(1.5, 40, 30)] == [[], [(0.5, [1.5])]]
     assert scan(10, 150, 30) == [(1.5, [0.5])]  # timed out
 
@@ -147,7 +146,7 @@ def test_the_highest_sweeps_stop_waiting_as_the_volume_fills_the_room(monkeypatc
         ]
         for angle in (0, 5, 10, 15, 20, 25)
     ]
-    assert finals == [[], [], [], [10], [15, 5], [20]]
+    assert finals == [[], [0], [], [], [15, 10], [20]]
 
 
 def test_without_a_beam_width_the_moments_pass_with_no_index(caplog):
@@ -164,3 +163,24 @@ def test_the_curvature_option_adds_half_the_beams_variance_times_the_laplacian()
     plain, curved = (assessed(messages, {"quality.curvature": on})[1] for on in (False, True))
     for name, laplacian in (("NBF_DZDR", 0), ("NBF_DPHIDP", 6)):
         np.testing.assert_allclose((curved[name] - plain[name])[1:-1], laplacian / (32 * np.log(2)), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("earlier_deg", "angles_deg", "neighbours"),
+    [
+        ((), (0.5, 2.0), 1),
+        ((), (0.5, 5.0), 0),
+        ((), (0.5, 0.5, 0.6, 0.9), 1),  # a split cut, and a sweep too near to be a neighbour
+        ((0.5, 0.9), (0.5, 1.8), 1),  # the radar has changed its pattern
+        ((0.5, 4.0, 1.5), (0.5, 4.0, 1.5), 1),  # the sweep above it is known to come later
+    ],
+)
+def test_the_lowest_sweep_is_final_when_the_one_above_it_ends(earlier_deg, angles_deg, neighbours):
+    stage = QualityStage(configured(), immediate=False)
+    for message in [*(m for angle in earlier_deg for m in painted(angle, ACROSS_NORTH, plane())), End("volume")]:
+        stage.push(message)
+    for angle in angles_deg:
+        results = [r for m in painted(angle, ACROSS_NORTH, plane(), at_s=100, volume_s=100) for r in stage.push(m)]
+        lowest = [r for r in results if isinstance(r, Sweep) and r.info.fixed_angle_deg == 0.5]
+        assert len(lowest) == (angles_deg.count(0.5) if angle == angles_deg[-1] else 0)
+    assert len(lowest[0].neighbours) == neighbours
