@@ -2,11 +2,13 @@
 
 import logging
 from collections import Counter
+from dataclasses import replace
 
 from pipeline.cleaning.cleaner import Cleaner
 from pipeline.integrate.unfolding import Processor, can_choose, processor_for
 from pipeline.model.dwell import Dwell
 from pipeline.model.pulses import PulseBlock
+from pipeline.model.radar import Radar
 from pipeline.model.rays import End, Message, Ray
 from pipeline.model.stage import Counts
 from pipeline.moments.availability import lacking
@@ -29,6 +31,24 @@ class IntegrateStage:
         self._sweep: Processor | None = None
         self._surveillance: Surveillance | None = None  # this sweep's rays, if the next may need them
         self._told: set[str] = set()
+        self._next_settings: Settings | None = None
+        self._is_reconfigured = False  # the scanner keeps the first settings
+        self._radars: tuple[Radar, Radar | None, Radar] | None = None  # a dwell's two, and what the settings make of it
+
+    def reconfigure(self, settings: Settings) -> None:
+        """From the next sweep on. What acts on the scan itself, such as `rays`, stays as it was."""
+        self._next_settings = settings
+
+    def under_settings(self, dwell: Dwell) -> Dwell:
+        """With the site and calibration of the settings that are now in force."""
+        if not self._is_reconfigured or dwell.stated_radar is None:
+            return dwell
+        if not (self._radars and self._radars[0] is dwell.radar and self._radars[1] is dwell.stated_radar):
+            radar = dwell.stated_radar.overridden(self._settings.radar, self._settings.calibration)
+            radar = radar.model_copy(update={"prt_scheme": dwell.radar.prt_scheme})
+            is_same = self._radars is not None and radar == self._radars[2]
+            self._radars = (dwell.radar, dwell.stated_radar, self._radars[2] if self._radars and is_same else radar)
+        return replace(dwell, radar=self._radars[2])
 
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, PulseBlock):
@@ -50,16 +70,26 @@ class IntegrateStage:
         results: list[Message] = []
         for event in events:
             if isinstance(event, Dwell):
-                results += self._rays(event)
+                results += self._rays(self.under_settings(event))
                 continue
             results += self._first_rays()
             if isinstance(event, SweepStart):
                 self._start = event
+                self._take_new_settings()
             elif event.of == "sweep" and self._sweep:
                 results.append(End("sweep", revision=self._sweep.revised(event.revision)))
             else:
                 results.append(event)
         return results
+
+    def _take_new_settings(self) -> None:
+        if self._next_settings:
+            self._settings = self._next_settings
+            self._next_settings = None
+            self._is_reconfigured = True
+            self._radars = None
+            self._cleaner = Cleaner(self._settings)
+            self._surveillance = None
 
     def _rays(self, dwell: Dwell) -> list[Ray]:
         if self._start is not None:

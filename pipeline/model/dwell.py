@@ -75,6 +75,7 @@ class Dwell:
     rests: bool = False  # one position of a beam that hops, or one marked row; it shares nothing with its neighbours
     pulses_each: int = 1  # that one of its samples stands for, once a scheme has prepared it
     ragged: bool = False  # its pieces differ in their number of gates
+    stated_radar: Radar | None = None  # as the pulses have it, before the settings outrank it
 
     @property
     def across_deg(self) -> float:

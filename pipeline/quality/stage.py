@@ -34,6 +34,12 @@ class QualityStage:
         self._expected_rays = USUAL_RAYS  # then as many as the sweep before had
         self._warned = False
         self.backlog: deque[Iterator[Message | None]] = deque()
+        self._next_settings: Settings | None = None
+        self._settings_of: dict[int, Settings] = {}  # by the id of each sweep in the store, those it was scanned under
+
+    def reconfigure(self, settings: Settings) -> None:
+        """From the next sweep on."""
+        self._next_settings = settings
 
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, Ray):
@@ -63,7 +69,7 @@ class QualityStage:
         return [result]
 
     def _queue(self, sweeps: list[ReadySweep]) -> None:
-        self.backlog.extend(finish(ready, self._settings) for ready in sweeps)
+        self.backlog.extend(finish(ready, self._settings_of.pop(id(ready.sweep))) for ready in sweeps)
 
     def _catch_up(self, *, everything: bool) -> list[Message]:
         results = []
@@ -80,6 +86,7 @@ class QualityStage:
             if ray.sweep.volume_start_ns != self._volume_start_ns:
                 self._queue(self._store.end_volume())
             self._volume_start_ns = ray.sweep.volume_start_ns
+            self._take_new_settings()
             self._open = OpenSweep(ray, self._expected_rays, self._store.held, self._settings)
             self._warn_of_no_beam_width(ray)
         before = self._open.latest
@@ -87,6 +94,16 @@ class QualityStage:
         results += self._first_result(self._open, before)
         self._queue(self._store.overdue(ray.time_ns))
         return results
+
+    def _take_new_settings(self) -> None:
+        if self._next_settings is None:
+            return
+        if self._next_settings.quality != self._settings.quality:
+            # Profiles that were smoothed differently would give false gradients.
+            self._queue(self._store.end_volume())
+            self._store = VolumeStore(self._next_settings.quality)
+        self._settings = self._next_settings
+        self._next_settings = None
 
     def _warn_of_no_beam_width(self, ray: Ray) -> None:
         if ray.sweep.radar.beam_width_deg is None and power_field(ray.names) and not self._warned:
@@ -112,5 +129,6 @@ class QualityStage:
         last = self._first_result(closing, closing.latest)
         sweep, profiles = closing.close(revision)
         self._expected_rays = len(sweep.rays)
+        self._settings_of[id(sweep)] = self._settings
         self._queue(self._store.add(sweep, profiles))
         return last

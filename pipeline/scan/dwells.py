@@ -193,7 +193,7 @@ class DwellCutter:
         axis = STILL if rests else self._last_motion
         outline = _Outline._make(_outline(pending, count, AZIMUTH if axis == STILL else axis))
         pieces = self.queue.take(count)
-        radar, gates, _ = pieces[0]
+        radar, gates, _, stated_radar = pieces[0]
         samples = [piece.samples for piece in pieces]
         ragged = len(pieces) > 1 and any(piece.gates.count != gates.count for piece in pieces)
         if ragged:
@@ -221,6 +221,7 @@ class DwellCutter:
             outline.published_ns,
             rests=rests,
             ragged=ragged,
+            stated_radar=stated_radar,
         )
         return dwell, outline
 

@@ -43,6 +43,7 @@ class Piece(NamedTuple):
     radar: Radar
     gates: Gates
     samples: np.ndarray
+    stated_radar: Radar
 
 
 class PulseQueue:
@@ -81,7 +82,7 @@ class PulseQueue:
         if kept:
             iq = read_only(block.iq if kept == count else block.iq[keep])
             samples = iq.reshape(kept, iq.shape[1], 2 * iq.shape[2]) if scaled else iq.view(np.float32)
-            self._pieces.append(Piece(self._radar, block.gates, samples))
+            self._pieces.append(Piece(self._radar, block.gates, samples, radar))
 
     def _describe(self, stated: Radar, gates: int, scaled: bool) -> None:
         """The settings outrank what the pulses state. The radar stays one object for as long as it is the same."""
@@ -103,8 +104,8 @@ class PulseQueue:
         while count:
             piece = self._pieces.popleft()
             if len(piece.samples) > count:
-                self._pieces.appendleft(Piece(piece.radar, piece.gates, piece.samples[count:]))
-                piece = Piece(piece.radar, piece.gates, piece.samples[:count])
+                self._pieces.appendleft(Piece(piece.radar, piece.gates, piece.samples[count:], piece.stated_radar))
+                piece = Piece(piece.radar, piece.gates, piece.samples[:count], piece.stated_radar)
             pieces.append(piece)
             count -= len(piece.samples)
         return pieces

@@ -3,8 +3,9 @@
 from pipeline.calibration.sky import Sky
 from pipeline.integrate.stage import IntegrateStage
 from pipeline.metrics import Readings
+from pipeline.model.dwell import Dwell
 from pipeline.model.rays import Message, Sweep
-from pipeline.scan.sweeps import Event
+from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 from pulsewise.calibration.dwells import SkyDwells
 
@@ -18,11 +19,22 @@ class CalibratingStage(IntegrateStage):
         self.readings: Readings = {}
         self._sky_dwells = SkyDwells(settings)
         self._sky = Sky(MOST_HITS, most_scans=1)
+        self._has_new_settings = False
+
+    def reconfigure(self, settings: Settings) -> None:
+        super().reconfigure(settings)
+        self._has_new_settings = True
 
     def take(self, events: list[Event]) -> list[Message]:
-        results = super().take(events)
-        for sweep in self._sky_dwells.take(events):
-            self._measure(sweep)
+        results: list[Message] = []
+        for event in events:
+            results += super().take([event])
+            for sweep in self._sky_dwells.take([self.under_settings(event) if isinstance(event, Dwell) else event]):
+                self._measure(sweep)
+            if self._has_new_settings and isinstance(event, SweepStart):
+                self._has_new_settings = False
+                self._sky_dwells = SkyDwells(self._settings)
+                self._sky_dwells.take([event])
         return results
 
     def _measure(self, sweep: Sweep) -> None:
