@@ -142,6 +142,16 @@ def read_sweep(path: Path) -> Sweep:
         raise PulsewiseError(f"{path}: not a readable sweep file ({getattr(error, 'strerror', error)})") from None
 
 
+def has_rays(path: Path, sweep: Sweep) -> bool:
+    """Whether a file of ours has every ray of this sweep."""
+    try:
+        stored = read_sweep(path)
+    except PulsewiseError:
+        return False
+    same_radar = stored.info.radar.name == sweep.info.radar.name
+    return same_radar and bool(np.isin(sweep.rays["time_ns"], stored.rays["time_ns"]).all())
+
+
 def sweep_mode(sweep: Sweep) -> str:
     if sweep.info.mode == "rhi":
         return "rhi"

@@ -1,6 +1,7 @@
 """The PPI sweeps of a volume as one ODIM_H5 2.2 file, with indexes and flags as quality fields."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from consumers.archive.storage import partial_path, put_in_place, safe_name, tim
 from consumers.fields import description, qualified_fields
 from pipeline import __version__
 from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
+from pipeline.model.radar import Radar
 from pipeline.model.rays import Sweep, SweepInfo, utc
 
 FORMAT_VERSION = 2
@@ -37,6 +39,13 @@ class OdimVolume:
     def takes(self, info: SweepInfo) -> bool:
         return (info.volume_start_ns, info.radar.name) == (self.first.volume_start_ns, self.first.radar.name)
 
+    @property
+    def sweeps(self) -> int:
+        return len(self._starts_ns)
+
+    def holds(self, info: SweepInfo) -> bool:
+        return self.takes(info) and info.start_ns in self._starts_ns
+
     def add(self, sweep: Sweep) -> None:
         with h5py.File(self.partial, "r+" if self._starts_ns else "w") as file:
             if not self._starts_ns:
@@ -53,6 +62,20 @@ class OdimVolume:
                 _add_unmeasured(file[f"sweep{arrival}"], self._numbers)
                 file.move(f"sweep{arrival}", f"dataset{number}")
         return put_in_place(self.partial, self.path)
+
+
+def has_rays(path: Path, sweep: Sweep) -> bool:
+    """Whether a volume file of ours has a sweep with these very times."""
+    times_s = sweep.rays["time_ns"] * 1e-9
+    with suppress(OSError, KeyError), h5py.File(path, "r") as file:
+        if file["what"].attrs["source"].decode() == _source(sweep.info.radar):
+            scans = (file[name]["how"].attrs for name in file if name.startswith("dataset"))
+            return any(np.isin(scan["startazT"], times_s).all() for scan in scans)
+    return False
+
+
+def _source(radar: Radar) -> str:
+    return radar.odim_source.replace(", ", ",") if radar.odim_source else f"PLC:{safe_name(radar.name)}"
 
 
 def _set(parent: h5py.Group, name: str, **attributes: Any) -> None:
@@ -73,8 +96,7 @@ def _when(time_ns: int, prefix: str = "") -> dict[str, str]:
 def _write_root(file: h5py.File, info: SweepInfo) -> None:
     radar = info.radar
     _set(file, "/", Conventions="ODIM_H5/V2_2")
-    source = radar.odim_source.replace(", ", ",") if radar.odim_source else f"PLC:{safe_name(radar.name)}"
-    _set(file, "what", object="PVOL", version="H5rad 2.2", source=source, **_when(info.volume_start_ns))
+    _set(file, "what", object="PVOL", version="H5rad 2.2", source=_source(radar), **_when(info.volume_start_ns))
     position = {"lat": radar.latitude_deg, "lon": radar.longitude_deg, "height": radar.altitude_m}
     _set(file, "where", **{key: np.nan if value is None else value for key, value in position.items()})
     widths = dict.fromkeys(("beamwidth", "beamwH", "beamwV"), radar.beam_width_deg)

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 
 from consumers.archive import cfradial
 from consumers.archive.retention import Retention
-from consumers.archive.storage import PARTIAL_SUFFIX, prepare_folder, remove, store
+from consumers.archive.storage import PARTIAL_SUFFIX, prepare_folder, remove, store, time_stamp
 from consumers.platform import is_mobile, warn_of_motion
-from pipeline.model.rays import End, Message, Sweep
+from pipeline.model.rays import End, Message, Sweep, SweepInfo
 from pipeline.model.stage import Counts
-from pipeline.settings.schema import Archiving
+from pipeline.settings.schema import Archiving, Settings
 
 if TYPE_CHECKING:
     from consumers.archive.odim import OdimVolume
@@ -31,10 +31,19 @@ ABANDONED_S = 3600.0  # a hidden file untouched for this long was left by a proc
 class Archive:
     """Passes on the sweeps that it has stored. A failed write is reported and counted, and the next is tried."""
 
-    def __init__(self, folder: Path, settings: Archiving, on_file: Callable[[Path], None]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        settings: Archiving,
+        on_file: Callable[[Path], None],
+        on_fault: Callable[[str | None], None] = lambda _: None,
+    ) -> None:
+        """`on_fault` gets the cause of each failed write, and None when one succeeds again."""
         prepare_folder(folder)
         self.counts: Counts = Counter()
         self._folder, self._settings, self._on_file = folder, settings, on_file
+        self._on_fault = on_fault
+        self._is_failing = False
         self._volume: OdimVolume | None = None
         self._retention = Retention(folder, ("cfrad.*.nc", "odim.*.h5"), b"pulsewise_format")
         self._next_trim_s = 0.0
@@ -43,6 +52,37 @@ class Archive:
             with suppress(OSError):
                 if time.time() - partial.stat().st_mtime > ABANDONED_S:
                     remove(partial)
+
+    @property
+    def open_volume_ns(self) -> int | None:
+        """The start of the ODIM volume that is being gathered."""
+        return self._volume.first.volume_start_ns if self._volume else None
+
+    def reconfigure(self, settings: Settings) -> None:
+        if settings.archive.format != self._settings.format:
+            self.flush()
+        self._settings = settings.archive
+
+    def holds(self, info: SweepInfo) -> bool:
+        """Whether the sweep is in the open ODIM volume, and so not yet in a file with a final name."""
+        return bool(self._volume and self._volume.holds(info))
+
+    def has_stored(self, sweep: Sweep) -> bool:
+        """Whether a file of either format in the folder has these rays."""
+        from consumers.archive import odim
+
+        info = sweep.info
+        sweep_files = self._folder.glob(f"cfrad.{time_stamp(info.start_ns)}_*.nc")
+        volume_files = self._folder.glob(f"odim.{time_stamp(info.volume_start_ns)}_*.h5")
+        return any(cfradial.has_rays(path, sweep) for path in sweep_files) or any(
+            odim.has_rays(path, sweep) for path in volume_files
+        )
+
+    def remove_partials(self, start_ns: int, volume_start_ns: int) -> None:
+        """Those that a dead process left of one sweep."""
+        for start in (f"cfrad.{time_stamp(start_ns)}", f"odim.{time_stamp(volume_start_ns)}"):
+            for partial in self._folder.glob(f".{start}_*{PARTIAL_SUFFIX}"):
+                remove(partial)
 
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, End) and message.of != "sweep":
@@ -64,7 +104,7 @@ class Archive:
     def flush(self) -> list[Message]:
         volume, self._volume = self._volume, None
         if volume:
-            with self._reporting(volume.path, volume.partial):
+            with self._reporting(volume.path, volume.partial, sweeps=volume.sweeps):
                 self._stored(volume.close())
         return []
 
@@ -73,11 +113,17 @@ class Archive:
 
         if self._volume and not self._volume.takes(sweep.info):
             self.flush()
-        volume, self._volume = self._volume or OdimVolume(self._folder, sweep.info), None
-        with self._reporting(volume.path, volume.partial):
+        volume = self._volume or OdimVolume(self._folder, sweep.info)
+        try:
             self._check_room(sweep)
+        except OSError as error:  # nothing was written, so the sweeps before it are sound
+            self._report(error, volume.path, sweeps=1)
+            return []
+        self._volume = None
+        with self._reporting(volume.path, volume.partial, sweeps=volume.sweeps + 1):
             volume.add(sweep)
             self._volume = volume
+            self._note_success()
             return [sweep]
         return []
 
@@ -90,7 +136,13 @@ class Archive:
     def _stored(self, path: Path) -> None:
         self.counts["files_written",] += 1
         self._on_file(path)
+        self._note_success()
         self._trim(spare=path)
+
+    def _note_success(self) -> None:
+        if self._is_failing:
+            self._is_failing = False
+            self._on_fault(None)
 
     def _trim(self, spare: Path | None = None) -> None:
         limits, started_s = self._settings, time.monotonic()
@@ -103,12 +155,18 @@ class Archive:
             )  # a huge folder is gone through seldom
 
     @contextmanager
-    def _reporting(self, path: Path, partial: Path | None = None) -> Iterator[None]:
+    def _reporting(self, path: Path, partial: Path | None = None, sweeps: int = 1) -> Iterator[None]:
         try:
             yield
         except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
-            self.counts["write_errors",] += 1
-            log.error("cannot write %s: %s; check the disk", path, getattr(error, "strerror", None) or error)
             if partial:
                 remove(partial)
-            self._trim()
+            self._report(error, path, sweeps)
+
+    def _report(self, error: Exception, path: Path, sweeps: int) -> None:
+        cause = getattr(error, "strerror", None) or error
+        self.counts["write_errors",] += sweeps
+        self._is_failing = True
+        self._on_fault(f"cannot write to {self._folder}: {cause}")
+        log.error("cannot write %s: %s; check the disk", path, cause)
+        self._trim()
