@@ -46,7 +46,7 @@ class _CounterInfo:
 
 
 class _Position(NamedTuple):
-    """The last pulse that a stage took."""
+    """The last pulse that the integrate stage took. For a later stage, stream 0 and the last message's number."""
 
     stream: int
     sequence: int
@@ -76,7 +76,11 @@ _COUNTERS = {
         text="Gates with echo that carry a flag in the first result",
     ),
     "files_written": _CounterInfo(stage="archive", text="Files written"),
-    "write_errors": _CounterInfo(stage="archive", text="Files that could not be written"),
+    "write_errors": _CounterInfo(stage="archive", text="Sweeps that could not be written"),
+    "spool_errors": _CounterInfo(
+        stage="integrate", text="Sweeps that could not be spooled, so a crash would lose them"
+    ),
+    "sweeps_recovered": _CounterInfo(stage="archive", text="Sweeps finished from the spool"),
     "feed_connections": _CounterInfo(stage="source", text="Connections made to the IWRF feed"),
     "feed_damaged_bytes": _CounterInfo(stage="source", text="Bytes of the IWRF feed skipped as damaged"),
     "messages_rejected": _CounterInfo(
@@ -160,7 +164,8 @@ class StageMetrics:
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
         return Gauge(f"pulsewise_{name}", text, labels, registry=self.registry)
 
-    def took(self, message: Message | None) -> None:
+    def took(self, message: Message | None, number: int | None = None) -> None:
+        """`number` is the message's, by its publisher's count."""
         if message is None:
             self._backlog.set(0)
         elif isinstance(message, PulseBlock | Ray) and message.published_ns:
@@ -172,6 +177,11 @@ class StageMetrics:
                 self._counters["pulses_lost", "restart"].inc(max(0, missed))
             self._resumed_from = None
             self._taken = _Position(message.stream, message.pulses["sequence"].item(-1))
+        elif self._stage != "integrate" and number is not None:
+            if self._resumed_from:
+                self._counters["messages_lost",].inc(max(0, number - self._resumed_from.sequence - 1))
+            self._resumed_from = None
+            self._taken = _Position(0, number)
         elif isinstance(message, End):
             self._taken = _AFTER_AN_END
 
@@ -189,6 +199,10 @@ class StageMetrics:
             for channel, level_dbm in (("h", message.noise_h_dbm), ("v", message.noise_v_dbm)):
                 if not math.isnan(level_dbm):
                     self._noise.labels(channel).set(level_dbm)
+
+    def count(self, name: str) -> None:
+        """One more, from any thread."""
+        self._counters[name,].inc()
 
     def worked(self, seconds: float) -> None:
         self._counters["busy_seconds",].inc(seconds)
