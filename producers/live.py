@@ -67,13 +67,15 @@ def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[
 
 
 def _portions(connection: socket.socket, settings: Settings, waiting: Callable[[], None]) -> Iterator[bytes]:
-    heard_s = time.monotonic()
+    silent_polls = 0  # unlike the clock, these stand still while the process is paused
     while True:
         waiting()
         if not select.select([connection], [], [], _POLL_S)[0]:
-            if time.monotonic() - heard_s > settings.input.silence_s:  # a pulled cable closes nothing
+            silent_polls += 1
+            if silent_polls * _POLL_S > settings.input.silence_s:  # a pulled cable closes nothing
                 raise TimeoutError(f"nothing came for {settings.input.silence_s:g} s")
             continue
+        silent_polls = 0
         data, heard_s = connection.recv(CHUNK_BYTES), time.monotonic()
         if not data:
             return

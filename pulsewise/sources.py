@@ -28,13 +28,15 @@ class Source:
     start_ns: int | None = None  # of a simulation; None: now
     errors: list[str] = field(default_factory=list)  # of files that could not be read
     counts: Counts = field(default_factory=Counts)
+    # A feed stays one stream when this process is restarted, so that the pulses it missed are counted.
+    feed_stream: int = field(default_factory=lambda: secrets.randbits(48))
 
     def blocks(self, settings: Settings, check: Callable[[], None]) -> Iterator[PulseBlock]:
         """As fast as they can be had."""
         if self.feed:
             from producers.live import live_pulses
 
-            return _as_new_stream(live_pulses(self.feed, settings, self.counts, check))
+            return _as_new_stream(live_pulses(self.feed, settings, self.counts, check), self.feed_stream)
         return self._replayed(settings, check) if self.files else self._simulated(settings)
 
     def publish(
@@ -96,6 +98,6 @@ class Source:
                 return
 
 
-def _as_new_stream(blocks: Iterator[PulseBlock]) -> Iterator[PulseBlock]:
-    first = secrets.randbits(48)
+def _as_new_stream(blocks: Iterator[PulseBlock], number: int | None = None) -> Iterator[PulseBlock]:
+    first = secrets.randbits(48) if number is None else number
     return (replace(block, stream=first + block.stream) for block in blocks)
