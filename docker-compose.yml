@@ -33,7 +33,7 @@ services:
     depends_on: [archive]
   integrate:
     <<: *stage
-    command: [stage, integrate, --wait-for, quality, --config, /etc/pulsewise.toml]
+    command: [stage, integrate, --out, /data, --wait-for, quality, --config, /etc/pulsewise.toml]
     depends_on: [quality]  # also makes it stop first, so that its last rays are written
   quality:
     <<: *stage

@@ -33,7 +33,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "A stage has been restarted"}
       - alert: PulsewiseWritesFailing
-        expr: increase(pulsewise_write_errors_total[10m]) > 0
+        expr: increase(pulsewise_write_errors_total[10m]) > 0 or increase(pulsewise_spool_errors_total[10m]) > 0
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "Sweep files cannot be written"}

@@ -3,6 +3,7 @@
 import logging
 import math
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,15 +54,15 @@ def run(
 
     names = [parse_source(name) for name in (*(source or ()), *(more or ()))]
     feed = _own_source(names, speed)
-    settings = settings_from(
-        config, set_, transport__pulses=names[0] if names and not feed else None, archive__format=format
-    )
+    address = names[0] if names and not feed else None
+    load = partial(settings_from, config, set_, transport__pulses=address, archive__format=format)
+    settings = load()
     for name in ("input", "arrays"):
         if feed is None and getattr(settings, name).model_dump(exclude_defaults=True):
             log.warning(
                 "the %s settings act where pulses are read, so the producer, such as `replay`, needs them", name
             )
-    _exit_by_outcome(supervise(whole_chain(settings, out, feed), settings, page=True))
+    _exit_by_outcome(supervise(whole_chain(settings, out, feed), settings, page=True, load=load))
 
 
 def stage(
@@ -83,8 +84,8 @@ def stage(
     from pulsewise.daemon.session import supervise
 
     feed = _own_source([parse_source(source)] if source else [], speed)
-    if (name == "archive") != (out is not None):
-        raise UsageError("the archive stage needs --out DIR, and no other stage takes it")
+    if name != "integrate" and (name == "archive") != (out is not None):
+        raise UsageError("the archive stage needs --out DIR; of the others only integrate takes it, for the spool")
     if (name == "source") != (feed is not None) or (source and not feed):
         raise UsageError(
             "the source stage needs --source simulate, iwrf://HOST:PORT or files, and no other stage takes it"
@@ -92,7 +93,7 @@ def stage(
     settings = settings_from(config, set_)
     awaited = tuple(choice(typed, [*map(str, StageName), "record"]) or typed for typed in wait_for or ())
     jobs = [] if name == "display" else [Job(name.value, settings, 0, awaited, out, feed)]
-    _exit_by_outcome(supervise(jobs, settings, page=name == "display"))
+    _exit_by_outcome(supervise(jobs, settings, page=name == "display", load=partial(settings_from, config, set_)))
 
 
 def keys(folder: Annotated[Path, typer.Argument(help="A new folder.")]) -> None:

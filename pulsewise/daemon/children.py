@@ -1,12 +1,14 @@
 """One stage as the supervisor sees it: a process, or a succession of them."""
 
 import logging
+import select
 import signal
 import socket
 import subprocess
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -16,13 +18,14 @@ from prometheus_client import Metric
 from consumers.archive.storage import PARTIAL_SUFFIX, remove
 from pipeline.errors import PulsewiseError
 from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.link import HELD_SIGNALS
 from pulsewise.daemon.totals import added
+from pulsewise.spool.entries import finish_open_entries
 
 log = logging.getLogger(__name__)
 
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.25, 30.0
 STEADY_S = 60.0  # a stage that lived this long starts its back-off anew
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 class Child:
@@ -34,6 +37,7 @@ class Child:
         self.job = job
         self.restarts = self.streams_ended = 0
         self.was_ready = False
+        self.fault: str | None = None  # why it cannot do its work, though it runs
         self.file_errors: list[str] = []
         self.last_files: deque[Path] = deque(maxlen=1000)
         self._metrics: tuple[list[Metric], list[Metric]] = ([], [])  # counted by dead processes, and the live one's
@@ -74,8 +78,19 @@ class Child:
             self.file_errors = detail
         elif kind == "file":
             self.last_files.append(detail)
+        elif kind == "fault":
+            self.fault = detail
         else:
             self.error = detail
+
+    def order(self, kind: str, detail: object = None) -> None:
+        """A process that is down or has stopped reading gets none; its successor starts with the job as it is then."""
+        with suppress(OSError):
+            if self.running and select.select([], [self.connection], [], 0)[1]:
+                self.connection.send((kind, detail))
+
+    def excuse_silence(self) -> None:
+        self._beat_s = self.heard_s = time.monotonic()
 
     def cause_of_death(self) -> str:
         code = self.process.returncode
@@ -102,14 +117,15 @@ class Child:
         # -P keeps a user's own `pipeline` folder out of the way.
         command = [sys.executable, "-P", "-m", "pulsewise.daemon.worker", self.job.name, str(theirs.fileno())]
         # The child inherits the mask, so a stop that comes while it starts waits for its handler.
-        signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_BLOCK, HELD_SIGNALS)
         try:
             with theirs:
                 self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()])
         finally:
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
         self.connection = Connection(ours.detach())
-        self.connection.send(replace(self.job, position=self._position))
+        with suppress(OSError):  # killed already, which `listen` finds
+            self.connection.send(replace(self.job, position=self._position))
 
     def _bury(self) -> None:
         self.ready = False
@@ -117,6 +133,8 @@ class Child:
         self.process.kill()  # the line closes only as the process ends, so this changes no exit code
         self.process.wait()
         self._metrics = ([family for family in self.metrics if family.type != "gauge"], [])
+        if self.job.spool and self.job.name == "integrate":
+            finish_open_entries(self.job.spool)
         if self.job.folder:
             for partial in self.job.folder.glob(f".*.{self.process.pid}{PARTIAL_SUFFIX}"):
                 remove(partial)

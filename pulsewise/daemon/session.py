@@ -1,7 +1,7 @@
 """A supervisor, with its web address and page, from start to stop."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,17 +12,30 @@ from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.supervisor import Supervisor
 from pulsewise.daemon.web import serving
 from pulsewise.logs import set_up_logging
+from pulsewise.spool.folder import claimed_spool
 
 log = logging.getLogger(__name__)
 
 
-def supervise(jobs: Sequence[Job], settings: Settings, *, page: bool, quiet: bool = False) -> Supervisor:
+def supervise(
+    jobs: Sequence[Job],
+    settings: Settings,
+    *,
+    page: bool,
+    quiet: bool = False,
+    load: Callable[[], Settings] | None = None,
+) -> Supervisor:
+    """`load` reads the settings anew, for SIGHUP."""
     set_up_logging(settings.log.format, settings.log.level, "supervisor")
     folder: Path | None = jobs[-1].folder if jobs else None
     if folder:
         prepare_folder(folder)
-    supervisor, message = Supervisor(jobs, settings.daemon.hung_s), "ready"
+    supervisor, message = Supervisor(jobs, settings, load or (lambda: settings)), "ready"
     with ExitStack() as stack:
+        if folder:
+            spool = stack.enter_context(claimed_spool(folder, shared=len(jobs) == 1))
+            for job in jobs:
+                job.spool = spool
         if settings.http.listen != "off":
             screen = stack.enter_context(Screen(settings.transport)) if page else None
             address = stack.enter_context(serving(settings.http.listen, supervisor, screen))

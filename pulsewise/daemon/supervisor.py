@@ -9,21 +9,30 @@ from multiprocessing.connection import wait
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from pipeline.errors import PulsewiseError
+from pipeline.errors import PulsewiseError, printable
+from pipeline.settings.schema import Settings
 from pulsewise.daemon.children import Child
 from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.reloading import reloaded
 from pulsewise.daemon.systemd import Notifier
 from pulsewise.daemon.totals import added, by_stage
+from pulsewise.logs import set_up_logging
 
 log = logging.getLogger(__name__)
 
 STOP_S = 4.0
 WRITING_STOP_S = 60.0  # an archive that is still writing is worth more than a prompt exit
+PAUSE_S = 0.5  # a turn of the loop takes 0.05 s; after a longer one, the stages may have been paused with us
 
 
 class Supervisor:
-    def __init__(self, jobs: Sequence[Job], hung_s: float) -> None:
-        self._jobs, self._hung_s = jobs, hung_s
+    def __init__(self, jobs: Sequence[Job], settings: Settings, load: Callable[[], Settings]) -> None:
+        """`load` reads the settings anew, for SIGHUP."""
+        self.settings = settings
+        self._jobs = jobs
+        self._load = load
+        self._reload_asked = False
+        self._awake_s = time.monotonic()
         self._notifier = Notifier()
         self.children: dict[str, Child] = {}
         self.interrupted = False
@@ -31,6 +40,7 @@ class Supervisor:
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Until a stop signal, or until the source has ended and the last stage has all of it."""
         handlers = {number: signal.signal(number, self._interrupt) for number in (signal.SIGTERM, signal.SIGINT)}
+        handlers[signal.SIGHUP] = signal.signal(signal.SIGHUP, self._ask_to_reload)
         try:
             for job in self._jobs:  # each waits for the next to subscribe, so no pulse is sent too early
                 self.children[job.name] = Child(job)
@@ -45,10 +55,15 @@ class Supervisor:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
 
+    @property
+    def _hung_s(self) -> float:
+        return self.settings.daemon.hung_s
+
     def unhealthy(self) -> list[str]:
         children = list(self.children.items())
         hung = [f"{name} is hung" for name, child in children if child.silent_s > self._hung_s]
-        return hung + [f"{name} is down" for name, child in children if not child.running and not _is_done(child)]
+        down = [f"{name} is down" for name, child in children if not child.running and not _is_done(child)]
+        return hung + down + [f"{name}: {printable(child.fault)}" for name, child in children if child.fault]
 
     def unready(self) -> list[str]:
         ready = [name for name, child in list(self.children.items()) if child.ready or _is_done(child)]
@@ -70,6 +85,19 @@ class Supervisor:
     def _interrupt(self, *_: object) -> None:
         self.interrupted = True
 
+    def _ask_to_reload(self, *_: object) -> None:
+        self._reload_asked = True
+
+    def _reload(self) -> None:
+        self._reload_asked = False
+        settings = reloaded(self.settings, self._load)
+        if settings is not self.settings:
+            self.settings = settings
+            set_up_logging(settings.log.format, settings.log.level, "supervisor")
+            for child in self.children.values():
+                child.job.settings = settings
+                child.order("settings", settings)
+
     def _finished(self) -> bool:
         source = self.children.get("source")
         return bool(source and source.streams_ended and self.children[self._jobs[-1].name].streams_ended)
@@ -78,8 +106,10 @@ class Supervisor:
         while not self.interrupted and not until():
             self._listen()
             self._notifier.pat_watchdog()
+            if self._reload_asked:
+                self._reload()
             for name, child in self.children.items():
-                if child.silent_s > 2 * self._hung_s:
+                if child.silent_s > 2 * self._hung_s and not self._was_paused():
                     log.error("%s is hung and is killed", name)
                     child.process.kill()
                     child.ready = False
@@ -94,11 +124,23 @@ class Supervisor:
                 f"{child.cause_of_death()}, so the results are incomplete; run it again"
             )
         child.restart_when_due()
+        if child.running and child.job.name == "quality" and "archive" in self.children:
+            self.children["archive"].order("gap")
 
     def _listen(self) -> None:
         running = {child.connection: child for child in self.children.values() if child.running}
         for connection in wait(list(running), timeout=0.05):
             running[connection].listen()  # type: ignore[index]
+        self._was_paused()
+
+    def _was_paused(self) -> bool:
+        """If so, by Ctrl-Z, a debugger or a frozen machine, no stage has had the time to show that it lives."""
+        was_paused = time.monotonic() - self._awake_s > PAUSE_S
+        if was_paused:
+            for child in self.children.values():
+                child.excuse_silence()
+        self._awake_s = time.monotonic()
+        return was_paused
 
     def _stop(self) -> None:
         """Each stage drains the one before it, so all can be told at once."""

@@ -8,7 +8,7 @@ from pipeline.integrate.stage import IntegrateStage
 from pipeline.model.pulses import PulseBlock, blank_pulses
 from pipeline.model.radar import Gates, Radar
 from pipeline.model.rays import Ray, SweepInfo
-from pipeline.model.stage import Stage, chain
+from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.schema import Settings
 from pulsewise.daemon.calibrating import CalibratingStage
@@ -16,7 +16,7 @@ from pulsewise.daemon.calibrating import CalibratingStage
 _RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, pulse_width_s=1e-6, noise_h_dbm=0, noise_v_dbm=0, base_dbz_1km=0)
 
 
-def warm_stage(name: str, settings: Settings) -> Stage:
+def warm_stage(name: str, settings: Settings) -> CalibratingStage | QualityStage:
     """A fresh stage whose kernels a throwaway one has run."""
     kind, messages = (IntegrateStage, _blocks()) if name == "integrate" else (QualityStage, _rays())
     uncoloured = {"radar": Settings().radar, "calibration": Settings().calibration, "rays": Settings().rays}

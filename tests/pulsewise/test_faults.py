@@ -214,7 +214,7 @@ def test_a_disk_that_fills_or_refuses_and_a_kill_in_mid_write(cli, tmp_path):
         archive.rlimit(resource.RLIMIT_FSIZE, (100_000, resource.RLIM_INFINITY))  # writes fail as on a full disk
         scan(0)
         wait_until(lambda: cli.metric("write_errors_total") == 1)
-        assert list(out.iterdir()) == []
+        assert [path.name for path in out.iterdir()] == [".pulsewise-spool"]
         archive.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         shutil.rmtree(out)
         out.touch()  # nothing can be created under it, not even by root
@@ -225,7 +225,7 @@ def test_a_disk_that_fills_or_refuses_and_a_kill_in_mid_write(cli, tmp_path):
 
         scan(20, rays=300)
         deadline_s = time.monotonic() + 60
-        while not any(out.iterdir()) and time.monotonic() < deadline_s:
+        while not any(out.glob("*cfrad*")) and time.monotonic() < deadline_s:
             time.sleep(0.001)
         archive.kill()
         wait_until(lambda: cli.metric("stage_restarts_total") == 1 and cli.get("/readyz")[0] == 200)
