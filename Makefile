@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 LOWEST_TESTS ?= -n 2 -m "not slow"
 
-.PHONY: install demo test test-slow test-lowest lint validate fuzz bench soak clean
+.PHONY: install demo test test-slow test-lowest lint validate fuzz bench soak chaos clean
 
 install: .venv/.installed
 
@@ -36,6 +36,9 @@ bench: .venv/.installed-bench
 
 soak: .venv/.installed-bench
 	$(BIN)/python -m benchmarks.soak
+
+chaos: .venv/.installed-test
+	$(BIN)/python -m tests.chaos
 
 clean:
 	rm -rf .venv $(LOWEST) demo-output

@@ -1,0 +1,1 @@
+"""A live feed under random faults: `make chaos`."""
