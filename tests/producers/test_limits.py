@@ -16,7 +16,7 @@ from tests.support.other_bytes import radarkit_parts, tsarchive_parts
 from tests.support.signals import block, turning
 
 SMALL = block(np.ones((4, 2, 10), complex), azimuth=turning(0, 1)[:4])
-TEXT = b"12:00 all is well\n" * 2**10
+TEXT = b"UFO watch: all is well\n" * 2**10
 
 
 def with_number(data, offset, number):

@@ -46,7 +46,8 @@ class Uf(Format):
     }
 
     def claims(self, path: Path, start: bytes) -> bool:
-        return b"UF" in (start[:2], start[2:4], start[4:6])
+        """Text may begin with UF too, but has no zero, as the high byte of the mandatory header's length is."""
+        return b"UF" in (start[:2], start[2:4], start[4:6]) and b"\0" in start
 
     def open(self, path: Path, findings: Findings, stack: ExitStack) -> xr.DataTree:
         file = stack.enter_context(UFFile(_framed(path.read_bytes(), findings)))
