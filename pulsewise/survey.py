@@ -14,8 +14,9 @@ from consumers.summary import (
     describe_time,
     one_line,
 )
-from pipeline.errors import PulsewiseError
+from pipeline.errors import PulsewiseError, UsageError
 from pipeline.integrate.stage import IntegrateStage
+from pipeline.model.fields import FIELDS, FLAGS_FIELD
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain
@@ -59,6 +60,14 @@ def sweeps_in(path: Path, settings: Settings, errors: list[str]) -> Iterator[tup
         from producers.volumes.grouping import read_volume
 
         yield from enumerate(assess_volume(read_volume([path], settings, errors), settings, products=False))
+
+
+def check_field_names(path: Path, names: Iterable[str]) -> None:
+    """Pulses give only fields of ours, so any other is refused before they are processed."""
+    ours = [*FIELDS, FLAGS_FIELD]
+    unknown = [name.upper() for name in names if name.upper() not in ours]
+    if unknown and _pulse_format(path):
+        raise UsageError(f"pulses give no field {unknown[0]}; they can give {', '.join(ours)}")
 
 
 def _pulse_format(path: Path) -> str | None:

@@ -69,8 +69,9 @@ def plot(
     target, errors = picture_target(out, f"{file.stem}.png"), list[str]()
 
     from consumers.quicklook import save_quicklook
-    from pulsewise.survey import sweeps_in
+    from pulsewise.survey import check_field_names, sweeps_in
 
+    check_field_names(file, names)
     chosen = next(
         (found for place, found in sweeps_in(file, settings_from(config, set_), errors) if place == sweep), None
     )

@@ -72,6 +72,11 @@ def test_a_picture_is_refused_before_the_input_is_read(words, target, cause):
     assert cause in str(run(words[0], "missing", words[1], target).exception)
 
 
+def test_an_unknown_field_is_refused_before_pulses_are_processed(tmp_path):
+    iwrf_file(tmp_path / "in.iwrf_ts", PULSES)
+    assert "pulses give no field DBX" in str(run("plot", "in.iwrf_ts", "--field", "zdr, dbx").exception)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("locale", [ASCII_LOCALE, {"PYTHONIOENCODING": "ascii"}])
 def test_an_ascii_locale(cli, tmp_path, locale):
