@@ -46,7 +46,7 @@ class Runner:
         self._measuring = stage if isinstance(stage, MeasuringStage) else None
         self._recovering = stage if isinstance(stage, RecoveringStage) else None
         self._copy_to = copy_to
-        self._next_number: int | None = None
+        self._next_number: int | None = 0
         self._lossless = False
         self._unsent: list[Message] = []
 

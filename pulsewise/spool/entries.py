@@ -4,9 +4,11 @@ A file is `MAGIC` and then records. A record is `_HEAD` and the frames of one wi
 sweep's rays, and last the end of the sweep. Whatever follows a record that is cut short or damaged is not read.
 """
 
+import math
 import os
 import re
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -53,6 +55,13 @@ class Entry:
 
     def mark(self, state: State) -> None:
         self.path.rename(replace(self, state=state).path)
+
+    def age_s(self) -> float:
+        """Since it was last written to."""
+        try:
+            return abs(time.time() - self.path.stat().st_mtime)
+        except OSError:
+            return math.inf
 
     def count_rays(self) -> int:
         count = 0

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 WRITER_S = 1.0  # how long a sweep waits for the spool to have its end; that takes milliseconds on a sound disk
 LOOK_S = 0.25  # between looks at the spool, while something there is in doubt
 NEIGHBOURS = 2  # entries on each side that may give a recovered sweep its gradients; split cuts come in twos
+NEXT_SWEEP_S = 8.0  # an antenna may take this long to reach its next angle
 VOLUME_OVER_S = 10.0  # a recovered volume that has not grown for this long is closed
 MOST_MARKS = 256  # of recovered sweeps whose result from the quality stage has not come
 
@@ -68,7 +69,7 @@ class Keeper:
         self._doubtful = {entry for entry in list_entries(self._spool) if not entry.is_settled}
 
     def recover(self) -> list[Message]:
-        """Finish the doubtful sweeps whose next neighbour is not being scanned just now."""
+        """Finish the doubtful sweeps whose next neighbour is neither being scanned nor about to be."""
         if not (self._doubtful or self._recovered_s) or time.monotonic() - self._looked_s < LOOK_S:
             return []
         entries = list_entries(self._spool)
@@ -78,6 +79,8 @@ class Keeper:
             for entry, later in pairwise(entries)
             if later.state == State.OPEN and later.volume_start_ns == entry.volume_start_ns
         }
+        if entries and entries[-1].age_s() < NEXT_SWEEP_S:
+            awaiting.add(entries[-1])
         stored = self._recover([entry for entry in self._due() if entry in self._doubtful - awaiting])
         self._looked_s = time.monotonic()
         if self._recovered_s and not self._volume_goes_on():

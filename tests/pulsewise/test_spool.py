@@ -71,7 +71,8 @@ def in_order(messages):
 
 def test_recovered_sweeps_equal_delivered_ones_and_a_late_delivery_is_dropped(rays, tmp_path):
     archive = keeper(tmp_path, spooled(tmp_path, rays))
-    assert len(archive.recover()) == archive.counts["sweeps_recovered",] == 8
+    assert len(archive.recover()) == 7  # the last may yet get a neighbour
+    assert len(archive.flush()) + 7 == archive.counts["sweeps_recovered",] == 8
     for message in assessed(rays):
         assert archive.push(message) == []
     assert_same_sweeps(stored(tmp_path), in_order(assessed(rays)), tolerance=0)
@@ -122,7 +123,7 @@ def test_damage_in_the_spool_costs_only_the_rays_after_it(rays, tmp_path):
     cut.write_bytes(cut.read_bytes()[: len(data) // 4 + 500])
     ruined.write_bytes(bytes(1000))
     archive = keeper(tmp_path, spool)
-    archive.recover()
+    archive.flush()
     assert [len(sweep.rays) for sweep in stored(tmp_path)] == [4, 2] + [RAYS] * 5
     assert archive.counts["write_errors",] == len(list(spool.glob("*.damaged"))) == 1
 
@@ -160,11 +161,11 @@ def test_a_daemon_takes_over_the_spools_of_dead_daemons_only(rays, tmp_path):
             assert len({first, second, third}) == 3
             assert list_entries(third) == []
     with claimed_spool(tmp_path, shared=False) as spool:
-        assert len(keeper(tmp_path, spool).recover()) == 8
+        assert len(keeper(tmp_path, spool).flush()) == 8
     assert not list(tmp_path.glob(".*"))
 
 
 def test_a_spool_of_version_1_is_finished(tmp_path):
     spool = shutil.copytree(Path(__file__).parents[1] / "stored" / "spool-1", tmp_path / ".spool")
-    (sweep,) = keeper(tmp_path, spool).recover()
+    (sweep,) = keeper(tmp_path, spool).flush()
     np.testing.assert_allclose(sweep["VRADH"][np.isfinite(sweep["VRADH"])], np.full(24, 5), atol=0.01)
