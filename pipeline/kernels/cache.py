@@ -76,7 +76,7 @@ def sources_digest(file: Path, root: Path) -> bytes:
     """Of a module, of all that it imports from under `root` or from Pulsewise, and of Numba's version."""
     seen, waiting = {file}, [file]
     while waiting:
-        new = set(_imported_files(waiting.pop(), root)) - seen
+        new = set(_imported_files(waiting.pop(), root)) - seen - {Path(__file__)}  # this file shapes no machine code
         seen |= new
         waiting += new
     digests = sorted(hashlib.sha256(_source(path)).digest() for path in seen)

@@ -238,6 +238,9 @@ class Input(Record):
 
 class Archiving(Record):
     format: Literal["cfradial", "odim"] = Field("cfradial", description="cfradial (per sweep) or odim (per volume)")
+    packing: Literal["int16", "float32"] = Field(
+        "int16", description="int16: small files, in steps far below the sampling error; or float32: as computed"
+    )
     max_gb: float | None = Field(None, gt=0, description="Delete the oldest sweep files to stay under this")
     max_days: float | None = Field(None, gt=0, description="Delete sweep files written longer ago than this")
 
