@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
+import scipy  # loads a subpackage when it is first used
 
 from pipeline.averaging.lag_sums import sums_of
 from pipeline.cleaning.cleaned import Cleaned
@@ -244,5 +244,7 @@ def _pooled(values: np.ndarray, gates: np.ndarray) -> np.ndarray:
     """The mean over those of the `gates` that lie near each. `values` has them on its last axis."""
     spread, present = np.zeros((*values.shape[:-1], gates[-1] + 1), values.dtype), np.zeros(gates[-1] + 1, np.float32)
     spread[..., gates], present[gates] = values, 1
-    total, count = (convolve1d(rows, np.ones(POOLED_GATES), mode="constant")[..., gates] for rows in (spread, present))
+    total, count = (
+        scipy.ndimage.convolve1d(rows, np.ones(POOLED_GATES), mode="constant")[..., gates] for rows in (spread, present)
+    )
     return np.asarray(total / count)

@@ -7,8 +7,7 @@ spectrum. A wide notch removes the peak. What is left, cohered to the weak trip,
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.special import erfc
+import scipy  # loads a subpackage when it is first used
 
 from pipeline.kernels.jit import kernel, reduction
 from pipeline.model.sums import Noise
@@ -51,7 +50,7 @@ def part(samples: np.ndarray, to_weak: np.ndarray, kept_share: np.ndarray, noise
     power = np.maximum(_power(samples), _TINY)
     lag_1, lag_2 = _lag(samples, 1), _lag(samples, 2)
 
-    spectrum = fft.fft(samples * window, norm="ortho")
+    spectrum = scipy.fft.fft(samples * window, norm="ortho")
     opposite = (np.angle(lag_1) / (2 * np.pi) + 0.5) * pulses  # the bin farthest from the strong trip's peak
     kept_bins = np.rint(kept_share * pulses).astype(np.int32)
     first_kept = np.ceil(opposite - kept_bins / 2).astype(np.int32)
@@ -64,7 +63,7 @@ def part(samples: np.ndarray, to_weak: np.ndarray, kept_share: np.ndarray, noise
     strong_v = _power(spectrum, -1) - noise.v - weak_v
     strong = Echoes(strong_h, strong_v, _cross(spectrum) - weak_cross, np.angle(lag_1), _by_ratio(lag_1, lag_2))
 
-    again = fft.ifft(left[:, :1], norm="ortho") * to_weak[:, None]
+    again = scipy.fft.ifft(left[:, :1], norm="ortho") * to_weak[:, None]
     weak_lag = _lag(again, 1)
     correlation = _deconvolved(again, window) if is_sz else _by_ratio(weak_lag, _lag(again, 2))
     weak = Echoes(weak_h, weak_v, weak_cross, np.angle(weak_lag), correlation)
@@ -77,7 +76,9 @@ def leak(pooled_lags: np.ndarray, kept_share: np.ndarray) -> np.ndarray:
     L = erfc((1−f) v_a/(√2 σv))/f, with the width from |R1|/|R2|.
     """
     spread = -np.log(_by_ratio(*pooled_lags))  # (π σv/v_a)²/2
-    return np.asarray(erfc((1 - kept_share) * np.pi / (2 * np.sqrt(np.maximum(spread, 1e-6)))) / kept_share)
+    return np.asarray(
+        scipy.special.erfc((1 - kept_share) * np.pi / (2 * np.sqrt(np.maximum(spread, 1e-6)))) / kept_share
+    )
 
 
 @kernel
@@ -127,7 +128,7 @@ def _by_ratio(lag_1: np.ndarray, lag_2: np.ndarray) -> np.ndarray:
 def _deconvolved(series: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The correlation at lag one of an SZ trip next to the strong one, freed of the side bands that the notch made."""
     pulses = len(window)
-    magnitudes = abs(fft.fft(series)).reshape(len(series), SZ_REPLICAS, -1)
+    magnitudes = abs(scipy.fft.fft(series)).reshape(len(series), SZ_REPLICAS, -1)
     powers = np.maximum(_DECONVOLUTION @ magnitudes, 0).reshape(len(series), pulses) ** 2
     turns = np.exp(2j * np.pi * np.arange(pulses) / pulses).astype(np.complex64)
     of_window = np.mean(window * np.roll(window, 1))

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy  # loads a subpackage when it is first used
 
 from pipeline.model.dwell import AZIMUTH, Dwell
 from pipeline.model.fields import Flag
@@ -125,7 +125,8 @@ def _uncoded_shares(long: Ray, short: Ray, *, is_batch: bool) -> _Shares:
     has_width = has_velocity & (own >= WIDTH_LEAD * others)
 
     # Judged on means along range: a choice by the gate's own power would bias that power.
-    is_far_weaker = uniform_filter1d(of_short, ALONE_GATES) >= ALONE_LEAD * uniform_filter1d(far, ALONE_GATES)
+    running_mean = scipy.ndimage.uniform_filter1d
+    is_far_weaker = running_mean(of_short, ALONE_GATES) >= ALONE_LEAD * running_mean(far, ALONE_GATES)
     is_alone = (far == 0) | (is_far_weaker & (of_short >= WIDTH_LEAD * far))
     is_first = is_sampled & (trip == 0) & is_batch
     alone, in_clutter = is_first & is_alone[source], is_first & has_clutter[source]

@@ -6,7 +6,6 @@ import re
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
-from xml.sax.saxutils import unescape
 
 import numpy as np
 from pydantic import ValidationError
@@ -70,7 +69,7 @@ class Metadata:
         """Our own recordings repeat the radar here, exactly and with what IWRF has no place for."""
         if match := re.match(rb"<pulsewise>([^<]{0,8192})</pulsewise>", text):
             with suppress(ValidationError):
-                own = _Own.model_validate_json(unescape(match[1].decode(errors="replace")))
+                own = _Own.model_validate_json(_unescaped(match[1].decode(errors="replace")))
                 self._own_radar, self.stream = own.radar, own.stream
                 self.has_own_markers = own.version >= iwrf.OWN_MARKERS_SINCE
 
@@ -191,3 +190,8 @@ def stated(value: np.number) -> float | None:
     """None for −9999, NaN, and the zero that some writers leave. Keeps the decimal that the writer meant."""
     number = float(str(value))
     return number if math.isfinite(number) and number not in (0, iwrf.MISSING) else None
+
+
+def _unescaped(xml: str) -> str:
+    """As `xml.sax.saxutils.unescape`, whose import brings a whole HTTP client with it."""
+    return xml.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
