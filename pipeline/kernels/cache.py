@@ -6,12 +6,11 @@ directly or not. It also holds a checksum, because damaged machine code crashes 
 """
 
 import hashlib
-import pickle
 import re
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +18,56 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from pipeline.kernels.loading import load_kernel
+from pipeline.kernels.progress import note_begun, note_done
+
 _OUR_ROOT = Path(__file__).parents[2]
+_THIS_FILE = Path(__file__)  # it shapes no machine code, and nor does what only it imports
 _IMPORT = re.compile(r"^\s*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 
 
-class KernelCache(FunctionCache):
-    """Numba chooses the folder and turns machine code into bytes; the files are ours."""
+class KernelCache:
+    """What a dispatcher asks of its cache. Many kernels are never called, so the folder is sought on first use."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
         file = Path(function.__code__.co_filename)
-        root = file.parents[function.__module__.count(".")]
-        self._cache_file = _Entries(Path(self.cache_path), self._impl.filename_base, sources_digest(file, root))
+        self._function = function
+        self._name = f"{file.stem}.{function.__name__}"
+        self._sources = sources_digest(file, file.parents[function.__module__.count(".")])
+
+    @cached_property
+    def _numbas(self) -> FunctionCache | None:
+        """Numba chooses the folder and turns machine code into bytes; the files are ours."""
+        try:
+            numbas = FunctionCache(self._function)
+        except (RuntimeError, OSError):  # no folder can be written
+            return None
+        numbas._cache_file = _Entries(Path(numbas.cache_path), numbas._impl.filename_base, self._sources)
+        return numbas
+
+    @property
+    def cache_path(self) -> str | None:
+        return self._numbas.cache_path if self._numbas else None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """None has Numba compile the kernel, and then call `save_overload`."""
+        numbas = self._numbas
+        if numbas and (data := numbas._cache_file.load(numbas._index_key(signature, context.codegen()))):
+            return load_kernel(data, context)
+        note_begun(self._name)
+        context.refresh()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._numbas:
+            with suppress(OSError):
+                self._numbas.save_overload(signature, compiled)
+        note_done(self._name)
+
+    def flush(self) -> None:
+        if self._numbas:
+            self._numbas.flush()
 
 
 class _Entries:
@@ -40,14 +76,14 @@ class _Entries:
     def __init__(self, folder: Path, name: str, sources: bytes) -> None:
         self._folder, self._name, self._sources = folder, name, sources
 
-    def load(self, key: object) -> Any:
+    def load(self, key: object) -> bytes | None:
         """None unless there is a whole entry for these very sources."""
         try:
             stored = self._path(key).read_bytes()
         except OSError:
             return None
         checksum, data = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        return pickle.loads(data) if checksum == self._checksum(key, data) else None
+        return data if checksum == self._checksum(key, data) else None
 
     def save(self, key: object, compiled: Any) -> None:
         """A full or read-only disk only costs the next start some time."""
@@ -76,10 +112,10 @@ def sources_digest(file: Path, root: Path) -> bytes:
     """Of a module, of all that it imports from under `root` or from Pulsewise, and of Numba's version."""
     seen, waiting = {file}, [file]
     while waiting:
-        new = set(_imported_files(waiting.pop(), root)) - seen - {Path(__file__)}  # this file shapes no machine code
+        new = _imported_files(waiting.pop(), root) - seen
         seen |= new
         waiting += new
-    digests = sorted(hashlib.sha256(_source(path)).digest() for path in seen)
+    digests = sorted(map(_file_digest, seen))
     return hashlib.sha256(b"".join([numba.__version__.encode(), *digests])).digest()
 
 
@@ -90,14 +126,19 @@ def _source(file: Path) -> bytes:
 
 
 @cache
-def _imported_files(file: Path, root: Path) -> tuple[Path, ...]:
+def _file_digest(file: Path) -> bytes:
+    return hashlib.sha256(_source(file)).digest()
+
+
+@cache
+def _imported_files(file: Path, root: Path) -> frozenset[Path]:
     modules = set(_imported_names(_source(file).decode(errors="replace")))
-    places = (
-        top.joinpath(*module.split("."))
-        for top in {root, _OUR_ROOT}
-        for module in modules
-        if _is_ours(top, module.partition(".")[0])
-    )
+    return frozenset(path for module in modules for path in _module_files(module, root)) - {_THIS_FILE}
+
+
+@cache
+def _module_files(module: str, root: Path) -> tuple[Path, ...]:
+    places = (top.joinpath(*module.split(".")) for top in {root, _OUR_ROOT} if _is_ours(top, module.partition(".")[0]))
     candidates = (path for place in places for path in (place.with_suffix(".py"), place / "__init__.py"))
     return tuple(path for path in candidates if path.is_file())
 
