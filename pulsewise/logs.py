@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pipeline.errors import SeveralLines, printable
 
 BURST, PERIOD_S = 5, 60.0  # of each kind of message, in a long-running process
+AT_ONCE = {"unlimited": True, "at_once": True}  # the `extra` of progress, which is neither dropped nor made to wait
 
 
 class _Handler(logging.Handler):

@@ -11,9 +11,11 @@ import typer
 
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
+from pipeline.kernels.progress import watch_compiling
 from pulsewise.cli import calibrate, daemon, demo, design, feeds, inspect, offline
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
+from pulsewise.compile_notice import notice
 from pulsewise.interrupts import exit_on_stop_signals
 from pulsewise.logs import set_up_logging
 
@@ -59,6 +61,7 @@ def _common(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     set_up_logging()
+    watch_compiling(notice)
 
 
 def main() -> None:
