@@ -4,7 +4,7 @@ import ctypes
 import gc
 
 _LIBC = ctypes.CDLL(None)
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def reuse_large_buffers() -> None:
@@ -12,6 +12,13 @@ def reuse_large_buffers() -> None:
     if hasattr(_LIBC, "mallopt"):  # glibc only
         _LIBC.mallopt(_TRIM_THRESHOLD, 2**26)
         _LIBC.mallopt(_MMAP_THRESHOLD, 2**24)
+
+
+def share_one_heap() -> None:
+    """Else each thread has a heap of its own, and takes fresh pages while those that another has freed lie idle."""
+    if hasattr(_LIBC, "mallopt"):
+        _LIBC.mallopt(_ARENA_MAX, 1)
+        _LIBC.mallopt(_TRIM_THRESHOLD, 2**28)  # a few sweeps come and go
 
 
 def collect_seldom() -> None:

@@ -19,6 +19,7 @@ from pipeline.settings.load import updated
 from producers.formats.findings import Findings
 from pulsewise.api.arguments import Files, SettingsLike, as_names, as_settings, raise_any
 from pulsewise.api.pulses import read_pulses
+from pulsewise.overlap import final_results
 
 _LINKS = ("ancillary_variables", "qualified_variables")
 
@@ -28,9 +29,13 @@ def process(pulses: Files | PulseBlock | Iterable[PulseBlock], *, settings: Sett
     items: Any = iter([pulses] if isinstance(pulses, str | PathLike | PulseBlock) else pulses)
     first = list(itertools.islice(items, 1))
     items = itertools.chain(first, items)
-    blocks = items if first and isinstance(first[0], PulseBlock) else read_pulses(items, settings=settings)
     chosen = as_settings(settings)
-    results = chain(blocks, IntegrateStage(chosen), QualityStage(chosen, immediate=False))
+    if first and isinstance(first[0], PulseBlock):
+        # The caller's iterator may be bound to its thread, or reuse its buffers, so it must not run ahead.
+        results = list(chain(items, IntegrateStage(chosen), QualityStage(chosen, immediate=False)))
+    else:
+        with final_results(read_pulses(list(items), settings=settings), IntegrateStage(chosen), chosen) as coming:
+            results = list(coming)
     sweeps = sorted((m for m in results if isinstance(m, Sweep)), key=lambda sweep: sweep.info.start_ns)
     if not sweeps:
         raise PulsewiseError("the pulses form no ray")

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import PulsewiseError
-from pulsewise.allocator import collect_seldom, reuse_large_buffers
+from pulsewise.allocator import collect_seldom, reuse_large_buffers, share_one_heap
 from pulsewise.cli.options import Config, Format, PulseFiles, Set, print_path, settings_from
 from pulsewise.cli.typed import number_option, parse_address
+from pulsewise.compile_notice import notice
 
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
@@ -37,12 +39,13 @@ def process(
     """Archived pulses to sweep files, as fast as possible."""
     collect_seldom()
     reuse_large_buffers()
+    share_one_heap()
     from consumers.archive.stage import Archive
     from consumers.summary import describe_counts
     from pipeline.integrate.stage import IntegrateStage
-    from pipeline.model.stage import chain
-    from pipeline.quality.stage import QualityStage
     from producers import files as pulse_files
+    from producers.formats.arrays.library import share_lock
+    from pulsewise.overlap import final_results
 
     settings = settings_from(config, set_, archive__format=format)
     archive = Archive(out, settings.archive, print_path)
@@ -55,9 +58,11 @@ def process(
         written, kept, failed = tally.written, tally.kept, tally.failed
     else:
         integrate = IntegrateStage(settings)
-        with _progress(pulses.total_bytes) as pulses.on_read:
-            for _ in chain(pulses, integrate, QualityStage(settings, immediate=False), archive):
-                pass
+        share_lock(in_hdf5 := threading.RLock())  # array files of pulses are read with the library that writes
+        with _progress(pulses.total_bytes) as pulses.on_read, final_results(pulses, integrate, settings) as results:
+            for result in results:
+                with in_hdf5:
+                    archive.push(result)
         counts, written, kept, failed = (
             integrate.counts,
             archive.counts["files_written",],
@@ -121,7 +126,12 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
         task = progress.add_task("Working", total=total)
-        yield lambda more: progress.advance(task, more)
+        usual = notice.show
+        notice.show = usual and (lambda text: progress.update(task, description=text or "Working"))
+        try:
+            yield lambda more: progress.advance(task, more)
+        finally:
+            notice.show = usual
 
 
 @contextmanager
