@@ -58,11 +58,14 @@ def _described_anew(result: Sweep, source: Sweep) -> Sweep:
 
 def assess_files(paths: Sequence[Path], settings: Settings, errors: list[str]) -> list[Sweep]:
     """The files of one volume."""
-    sweeps = read_volume(paths, settings, errors)
+    return _assessed_or_reported(read_volume(paths, settings, errors), paths[0], settings, errors)
+
+
+def _assessed_or_reported(sweeps: Sequence[Sweep], path: Path, settings: Settings, errors: list[str]) -> list[Sweep]:
     try:
         return assessed(sweeps, settings) if sweeps else []
     except PulsewiseError as error:
-        report(errors, paths[0], error)
+        report(errors, path, error)
         return []
 
 
@@ -71,9 +74,10 @@ def archive_volume(
 ) -> bool:
     """Assess and store one volume, with a line for each sweep and a scorecard. Returns whether all went well."""
     archive, errors = Archive(out, settings.archive, on_file), list[str]()
-    sweeps = assess_files(paths, settings, errors)
-    for sweep in sweeps:
-        archive.push(sweep)
+    inputs = read_volume(paths, settings, errors)
+    sweeps = _assessed_or_reported(inputs, paths[0], settings, errors)
+    for sweep, source in zip(sweeps, inputs, strict=False):  # there are none after an error
+        archive.add(sweep, from_input=[name for name, values in source.fields.items() if sweep[name] is values])
         say(f"  {one_line(sweep)}")
     for line in describe_scorecard(sweeps):
         say(f"  {line}")

@@ -16,8 +16,10 @@ OPENERS = {
     "recording-2.iwrf_ts": lambda path: pulsewise.process(path)["sweep_0"],
     "cfradial-1.nc": read_sweep,
     "cfradial-2.nc": read_sweep,
+    "cfradial-3.nc": read_sweep,
     "odim-1.h5": lambda path: pulsewise.assess(path)["sweep_0"],
     "odim-2.h5": lambda path: pulsewise.assess(path)["sweep_0"],
+    "odim-3.h5": lambda path: pulsewise.assess(path)["sweep_0"],
 }
 
 
@@ -37,8 +39,9 @@ def test_a_recording_of_version_2_keeps_its_rays_and_platform():
     assert blocks[0].radar.platform == "ship"
 
 
-def test_a_cfradial_file_of_version_2_keeps_its_identifiers_and_copied_field():
-    sweep = read_sweep(STORED / "cfradial-2.nc")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_cfradial_file_keeps_its_identifiers_and_copied_field(version):
+    sweep = read_sweep(STORED / f"cfradial-{version}.nc")
     assert sweep.info.radar.odim_source == "NOD:xxtst,WMO:01234"
     assert sweep.attributes == {"Ldr_h": {"long_name": "Linear depolarisation ratio", "units": "dB"}}
 

@@ -3,15 +3,20 @@
 import errno
 import json
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import h5py
 import netCDF4
 import numpy as np
 from pydantic import ValidationError
 
-from consumers.archive import chunks
+from consumers.archive.chunks import Chunk, counted_chunk, plain_chunk
+from consumers.archive.packer import DEFAULT_PACKER, Packer
 from consumers.archive.storage import safe_name, time_stamp
 from consumers.fields import DESCRIBING, description, is_copied, own_description, qualified_fields
 from consumers.platform import platform_is_mobile, platform_type
@@ -21,11 +26,13 @@ from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import LIGHT_SPEED_M_S, Gates, Radar
 from pipeline.model.rays import RAY, Neighbour, Sweep, SweepInfo, utc
 
-FORMAT_VERSION = 2
-FILL = np.float32(-9999)
+FORMAT_VERSION = 3
+FILL = -9999.0
+PACKED_FILL = -32768
 VERTICAL_DEG = 1.0  # a beam this near the zenith points vertically
 SECTOR_GAP_DEG = 31.0  # wider than the widest ray
 _TEXT_LENGTH = 32
+_NETCDF_LOCK = threading.RLock()  # netCDF is not safe in threads, and netCDF4 lets go of the GIL while it calls it
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 # RAY column: variable, units, long name.
 PER_RAY = {
@@ -46,27 +53,40 @@ _ANGLE_ATTRIBUTES = {
 }
 
 
+class _Variable(NamedTuple):
+    name: str
+    values: Any  # a NumPy array or scalar
+    dimensions: tuple[str, ...]
+    attributes: dict[str, Any]
+
+
 def file_name(info: SweepInfo) -> str:
     start, radar = time_stamp(info.start_ns), safe_name(info.radar.name)
     return f"cfrad.{start}_{radar}_s{info.number:02d}_{info.mode}_{info.fixed_angle_deg:.1f}.nc"
 
 
-def write_sweep(sweep: Sweep, path: Path) -> None:
+def write_sweep(sweep: Sweep, path: Path, packer: Packer = DEFAULT_PACKER) -> None:
     """The same sweep gives the same bytes: nothing in the file tells when it was written."""
     info = sweep.info
+    chunks = packer.chunks(sweep, partial(_chunk, sweep, packer))
     with _open(path, "w") as file:
         file.setncatts(_global_attributes(sweep))
+        file.sync()  # puts them near the start of the file, where `Retention` looks for our name
         sizes = {"time": len(sweep.rays), "range": info.gates.count, "sweep": 1, "string_length": _TEXT_LENGTH}
         for name, size in sizes.items():
             file.createDimension(name, size)
-        _write_coordinates(file, sweep)
-        _write_instrument(file, sweep)
+        small = [*_coordinates(sweep), *_instrument(sweep)]
+        if info.radar.wavelength_m:
+            file.createDimension("frequency", 1)
+        for name, values, dimensions, attributes in small:
+            file.createVariable(name, values.dtype, dimensions).setncatts(attributes)
         for name, attributes in linked_attributes(sweep).items():
-            _declare_field(file, name, sweep[name], attributes)
+            _declare_field(file, name, chunks[name], attributes)
+        for variable in small:  # only now, as netCDF flushes the file whenever values follow a definition
+            file[variable.name][...] = variable.values
     with h5py.File(path, "r+") as file:
-        for name, values in sweep.fields.items():
-            chunks.fill(file[name], np.where(np.isfinite(values), values, FILL))
-        chunks.fill(file[FLAGS_FIELD], sweep.flags)
+        for name, chunk in chunks.items():
+            h5py.h5d.open(file.id, name.encode()).write_direct_chunk((0, 0), chunk.deflated)
 
 
 def field_attributes(name: str) -> dict[str, Any]:
@@ -187,13 +207,17 @@ def prt_mode(radar: Radar) -> str:
     return radar.prt_scheme if radar.prt_scheme in ("staggered", "dual") else "fixed"
 
 
-def _open(path: Path, mode: Literal["r", "w"] = "r") -> netCDF4.Dataset:
+@contextmanager
+def _open(path: Path, mode: Literal["r", "w"] = "r") -> Iterator[netCDF4.Dataset]:
     """netCDF4 wants a name that it can encode. In Latin-1 every byte is a character, so any name passes unchanged."""
     name = os.fsencode(path.absolute()).decode("latin-1")
-    try:
-        return netCDF4.Dataset(name, mode, format="NETCDF4", encoding="latin-1")
-    except UnicodeDecodeError:  # raised in place of its own error, while it puts the name into that
-        raise OSError(errno.EIO, "netCDF cannot open it") from None
+    with _NETCDF_LOCK:
+        try:
+            file = netCDF4.Dataset(name, mode, format="NETCDF4", encoding="latin-1")
+        except UnicodeDecodeError:  # raised in place of its own error, while it puts the name into that
+            raise OSError(errno.EIO, "netCDF cannot open it") from None
+        with file:
+            yield file
 
 
 def _read(file: netCDF4.Dataset) -> Sweep:
@@ -205,7 +229,7 @@ def _read(file: netCDF4.Dataset) -> Sweep:
     if "prt_mean" in file.variables:
         rays["prt_s"] = file["prt_mean"][:]
     names = [name for name in file.field_names.split(",") if name != FLAGS_FIELD]
-    fields = {name: np.ma.filled(file[name][:], np.nan) for name in names}
+    fields = {name: np.ma.filled(file[name][:].astype(np.float32, copy=False), np.nan) for name in names}
     neighbours = tuple(Neighbour(**entry) for entry in json.loads(file.pulsewise_neighbours))
     attributes = {
         name: {key: file[name].getncattr(key) for key in DESCRIBING if key in file[name].ncattrs()}
@@ -243,41 +267,40 @@ def _global_attributes(sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def _write_coordinates(file: netCDF4.Dataset, sweep: Sweep) -> None:
+def _coordinates(sweep: Sweep) -> Iterator[_Variable]:
     info, times_ns = sweep.info, sweep.rays["time_ns"]
     seconds = (times_ns - info.start_ns // 10**9 * 10**9) * 1e-9
     units = f"seconds since {iso_time(info.start_ns)}"
-    _put(file, "time", seconds, "time", standard_name="time", long_name="time of the ray", units=units)
-    _put(file, "range", info.gates.range_m.astype(np.float32), "range", **range_attributes(info.gates))
+    yield _variable("time", seconds, "time", standard_name="time", long_name="time of the ray", units=units)
+    yield _variable("range", info.gates.range_m.astype(np.float32), "range", **range_attributes(info.gates))
     for name, (values, attributes) in ray_variables(sweep).items():
-        _put(file, name, values, "time", **attributes, **(_INSTRUMENT if name in _OF_INSTRUMENT else {}))
-    _put(file, "time_coverage_start", _text(iso_time(info.start_ns)), "string_length")
-    _put(file, "time_coverage_end", _text(iso_time(times_ns.max())), "string_length")
-    _put(file, "volume_number", np.int32(info.volume))
-    _put(file, "sweep_number", np.array([info.number], np.int32), "sweep")
-    _put(file, "sweep_mode", _text(sweep_mode(sweep))[None], "sweep", "string_length")
-    _put(file, "fixed_angle", np.array([info.fixed_angle_deg], np.float32), "sweep", units="degrees")
-    _put(file, "sweep_start_ray_index", np.array([0], np.int32), "sweep")
-    _put(file, "sweep_end_ray_index", np.array([len(times_ns) - 1], np.int32), "sweep")
+        yield _variable(name, values, "time", **attributes, **(_INSTRUMENT if name in _OF_INSTRUMENT else {}))
+    yield _variable("time_coverage_start", _text(iso_time(info.start_ns)), "string_length")
+    yield _variable("time_coverage_end", _text(iso_time(times_ns.max())), "string_length")
+    yield _variable("volume_number", np.int32(info.volume))
+    yield _variable("sweep_number", np.array([info.number], np.int32), "sweep")
+    yield _variable("sweep_mode", _text(sweep_mode(sweep))[None], "sweep", "string_length")
+    yield _variable("fixed_angle", np.array([info.fixed_angle_deg], np.float32), "sweep", units="degrees")
+    yield _variable("sweep_start_ray_index", np.array([0], np.int32), "sweep")
+    yield _variable("sweep_end_ray_index", np.array([len(times_ns) - 1], np.int32), "sweep")
 
 
-def _write_instrument(file: netCDF4.Dataset, sweep: Sweep) -> None:
+def _instrument(sweep: Sweep) -> Iterator[_Variable]:
     radar = sweep.info.radar
     for name, (value, attributes) in site_variables(radar).items():
-        _put(file, name, value, **attributes)
-    _put(file, "platform_type", _text(platform_type(radar)), "string_length")
+        yield _variable(name, value, **attributes)
+    yield _variable("platform_type", _text(platform_type(radar)), "string_length")
     polarization = {"h": "horizontal", "v": "vertical", "hv": "hv_sim", "alternating": "hv_alt"}[radar.polarization]
-    _put(file, "polarization_mode", _text(polarization)[None], "sweep", "string_length", **_INSTRUMENT)
-    _put(file, "prt_mode", _text(prt_mode(radar))[None], "sweep", "string_length", **_INSTRUMENT)
+    yield _variable("polarization_mode", _text(polarization)[None], "sweep", "string_length", **_INSTRUMENT)
+    yield _variable("prt_mode", _text(prt_mode(radar))[None], "sweep", "string_length", **_INSTRUMENT)
     if sweep.info.system_phidp_deg is not None:
-        _put(file, "system_phidp", np.float32(sweep.info.system_phidp_deg), units="degrees", long_name="estimated")
+        yield _variable("system_phidp", np.float32(sweep.info.system_phidp_deg), units="degrees", long_name="estimated")
     if radar.wavelength_m:
-        file.createDimension("frequency", 1)
         frequency_hz = np.array([LIGHT_SPEED_M_S / radar.wavelength_m], np.float32)
-        _put(file, "frequency", frequency_hz, "frequency", units="s-1", **_INSTRUMENT)
+        yield _variable("frequency", frequency_hz, "frequency", units="s-1", **_INSTRUMENT)
     if radar.beam_width_deg:
         for name in ("radar_beam_width_h", "radar_beam_width_v"):
-            _put(file, name, np.float32(radar.beam_width_deg), units="degrees", meta_group="radar_parameters")
+            yield _variable(name, np.float32(radar.beam_width_deg), units="degrees", meta_group="radar_parameters")
 
 
 def _text(text: str) -> np.ndarray:
@@ -285,21 +308,30 @@ def _text(text: str) -> np.ndarray:
     return np.frombuffer(text.encode().ljust(_TEXT_LENGTH, b"\0"), "S1")
 
 
-def _put(file: netCDF4.Dataset, name: str, values: Any, *dimensions: str, **attributes: Any) -> None:
-    variable = file.createVariable(name, values.dtype, dimensions)
-    variable.setncatts(attributes)
-    variable[...] = values
+def _variable(name: str, values: Any, *dimensions: str, **attributes: Any) -> _Variable:
+    return _Variable(name, values, dimensions, attributes)
 
 
-def _declare_field(file: netCDF4.Dataset, name: str, values: np.ndarray, attributes: dict[str, Any]) -> None:
+def _chunk(sweep: Sweep, packer: Packer, name: str) -> Chunk:
+    values = sweep[name]
+    if name == FLAGS_FIELD:
+        return plain_chunk(values, np.nan)  # every gate has flags
+    if scale := packer.scale(sweep, name):
+        return counted_chunk(values, np.arange(len(values)), scale, PACKED_FILL, PACKED_FILL)
+    return plain_chunk(np.where(np.isfinite(values), values, np.float32(FILL)), FILL)
+
+
+def _declare_field(file: netCDF4.Dataset, name: str, chunk: Chunk, attributes: dict[str, Any]) -> None:
     variable = file.createVariable(
         name,
-        values.dtype,
+        chunk.dtype.type,
         ("time", "range"),
-        fill_value=None if name == FLAGS_FIELD else FILL,
+        fill_value=None if name == FLAGS_FIELD else chunk.missing,
         compression="zlib",
         complevel=1,
         shuffle=True,
-        chunksizes=values.shape,
+        chunksizes=chunk.shape,
     )
+    if chunk.step:  # readers unpack to the type of these two (CF, section 8.1)
+        attributes = attributes | {"scale_factor": np.float32(chunk.step), "add_offset": np.float32(0)}
     variable.setncatts(attributes | {"coordinates": "elevation azimuth range"})

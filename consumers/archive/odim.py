@@ -2,14 +2,17 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from consumers.archive import chunks
+from consumers.archive.chunks import Chunk, counted_chunk, plain_chunk
 from consumers.archive.odim_rows import UNSCANNED, ray_of_each_row
+from consumers.archive.packer import DEFAULT_PACKER, Packer
+from consumers.archive.steps import Scale
 from consumers.archive.storage import partial_path, put_in_place, safe_name, time_stamp
 from consumers.fields import description, qualified_fields
 from pipeline import __version__
@@ -17,9 +20,11 @@ from pipeline.model.fields import FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.radar import Radar
 from pipeline.model.rays import Sweep, SweepInfo, utc
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NODATA = -9999.0  # not scanned, or not measured in this sweep
 UNDETECT = -8888.0  # scanned, and no value; so far from any moment that it shows where a reader fails to mask it
+PACKED_NODATA = -32768
+PACKED_UNDETECT = -32767
 SAME_PRT = 0.02  # relative; wider than jitter, and narrower than the steps between a radar's periods
 ONE_PRT_SHARE = 0.9  # of the rays; the others may have caught a change of period at the sweep's edge
 _NO_FLAGS = 65535
@@ -34,6 +39,7 @@ class OdimVolume:
         self.path = folder / f"odim.{time_stamp(first.volume_start_ns)}_{safe_name(first.radar.name)}.h5"
         self.partial = partial_path(self.path)
         self._starts_ns: list[int] = []
+        self._packing = DEFAULT_PACKER.packing  # of the last sweep
         self._numbers: dict[str, int] = {}  # by quantity, the N of its group dataN in every sweep
 
     def takes(self, info: SweepInfo) -> bool:
@@ -46,20 +52,23 @@ class OdimVolume:
     def holds(self, info: SweepInfo) -> bool:
         return self.takes(info) and info.start_ns in self._starts_ns
 
-    def add(self, sweep: Sweep) -> None:
+    def add(self, sweep: Sweep, packer: Packer = DEFAULT_PACKER) -> None:
+        rows = ray_of_each_row(sweep)
+        chunks = packer.chunks(sweep, partial(_chunk, sweep, rows, packer))
+        self._packing = packer.packing
         with h5py.File(self.partial, "r+" if self._starts_ns else "w") as file:
             if not self._starts_ns:
                 _write_root(file, sweep.info)
-            group, rows = file.create_group(f"sweep{len(self._starts_ns)}"), ray_of_each_row(sweep)
+            group = file.create_group(f"sweep{len(self._starts_ns)}")
             _write_scan(group, sweep, rows)
-            _write_moments(group, sweep, rows, self._numbers)
-            _write_quality(group, sweep, rows)
+            _write_moments(group, sweep, chunks, self._numbers)
+            _write_quality(group, sweep, chunks)
         self._starts_ns.append(sweep.info.start_ns)
 
     def close(self) -> Path:
         with h5py.File(self.partial, "r+") as file:  # sweeps become final out of order
             for number, arrival in enumerate(np.argsort(self._starts_ns, kind="stable"), 1):
-                _add_unmeasured(file[f"sweep{arrival}"], self._numbers)
+                _add_unmeasured(file[f"sweep{arrival}"], self._numbers, self._packing)
                 file.move(f"sweep{arrival}", f"dataset{number}")
         return put_in_place(self.partial, self.path)
 
@@ -167,7 +176,7 @@ def _write_scan(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
     )
 
 
-def _write_moments(group: h5py.Group, sweep: Sweep, rows: np.ndarray, numbers: dict[str, int]) -> None:
+def _write_moments(group: h5py.Group, sweep: Sweep, chunks: dict[str, Chunk], numbers: dict[str, int]) -> None:
     """A quantity that is new to the volume is added to `numbers`."""
 
     def new_member(quantity: str) -> h5py.Group:
@@ -176,7 +185,7 @@ def _write_moments(group: h5py.Group, sweep: Sweep, rows: np.ndarray, numbers: d
     quality = qualified_fields(sweep)
     for name in sweep.fields:
         if name not in quality and (quantity := _quantity(sweep, name)):
-            _write_field(new_member(quantity), quantity, sweep[name], rows, description(sweep, name))
+            _write_field(new_member(quantity), quantity, chunks[name], description(sweep, name))
     if "DBTH" in sweep.fields:  # ODIM calls it TH; the two groups share one array
         dbth, th = group[f"data{numbers['DBTH']}"], new_member("TH")
         th["data"] = dbth["data"]
@@ -196,10 +205,10 @@ def _quantity(sweep: Sweep, name: str) -> str | None:
     return name
 
 
-def _write_quality(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
+def _write_quality(group: h5py.Group, sweep: Sweep, chunks: dict[str, Chunk]) -> None:
     for number, name in enumerate(qualified_fields(sweep), 1):
         member, words = group.create_group(f"quality{number}"), description(sweep, name)
-        _write_field(member, name, sweep[name], rows, words)
+        _write_field(member, name, chunks[name], words)
         meaning = f"{words.get('long_name', name)} ({words.get('units', 'unit unknown')})"
         _set(member, "what", NAME=name)
         _set(
@@ -210,21 +219,35 @@ def _write_quality(group: h5py.Group, sweep: Sweep, rows: np.ndarray) -> None:
         )
 
 
-def _write_field(member: h5py.Group, quantity: str, field: np.ndarray, rows: np.ndarray, words: dict[str, str]) -> None:
-    values = field[rows]
-    nodata, undetect = (_NO_FLAGS, _NO_FLAGS - 1) if quantity == FLAGS_FIELD else (NODATA, UNDETECT)
-    if quantity != FLAGS_FIELD:
-        while (values == undetect).any():  # a copied field can hold any number
-            undetect *= 2
-        values = np.where(np.isfinite(values), values, undetect)
-    values[rows == UNSCANNED] = nodata
-    layout = {"chunks": values.shape, "compression": "gzip", "compression_opts": 1, "shuffle": True}
-    chunks.fill(member.create_dataset("data", values.shape, values.dtype, **layout), values)
-    _set(member, "what", quantity=quantity, gain=1.0, offset=0.0, nodata=float(nodata), undetect=float(undetect))
+def _chunk(sweep: Sweep, rows: np.ndarray, packer: Packer, name: str) -> Chunk:
+    if name == FLAGS_FIELD:
+        flags = sweep.flags[rows]
+        flags[rows == UNSCANNED] = _NO_FLAGS
+        return plain_chunk(flags, _NO_FLAGS - 1)
+    return _field_chunk(sweep[name], rows, packer.scale(sweep, name))
+
+
+def _field_chunk(field: np.ndarray, rows: np.ndarray, scale: Scale | None) -> Chunk:
+    if scale:
+        return counted_chunk(field, rows, scale, PACKED_UNDETECT, PACKED_NODATA)
+    values, undetect = field[rows], UNDETECT
+    while (values == undetect).any():  # a copied field can hold any number
+        undetect *= 2
+    values[~np.isfinite(values)] = undetect
+    values[rows == UNSCANNED] = NODATA
+    return plain_chunk(values, undetect)
+
+
+def _write_field(member: h5py.Group, quantity: str, chunk: Chunk, words: dict[str, str]) -> None:
+    layout = {"chunks": chunk.shape, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+    member.create_dataset("data", chunk.shape, chunk.dtype, **layout).id.write_direct_chunk((0, 0), chunk.deflated)
+    nodata = {"u": _NO_FLAGS, "i": PACKED_NODATA, "f": NODATA}[chunk.dtype.kind]
+    codes = {"nodata": float(nodata), "undetect": float(chunk.missing)}
+    _set(member, "what", quantity=quantity, gain=chunk.step or 1.0, offset=0.0, **codes)
     _set(member, "how", **words)
 
 
-def _add_unmeasured(group: h5py.Group, numbers: dict[str, int]) -> None:
+def _add_unmeasured(group: h5py.Group, numbers: dict[str, int], packing: str) -> None:
     """Gives a sweep the quantities that only other sweeps have, as `nodata`.
 
     Py-ART takes the first sweep's quantities, and their numbers, for those of every sweep.
@@ -233,4 +256,5 @@ def _add_unmeasured(group: h5py.Group, numbers: dict[str, int]) -> None:
     one_ray = np.zeros((1, group["where"].attrs["nbins"]), np.float32)
     for quantity, number in numbers.items():
         if f"data{number}" not in group:
-            _write_field(group.create_group(f"data{number}"), quantity, one_ray, rows, {})
+            chunk = _field_chunk(one_ray, rows, Scale(1.0) if packing == "int16" else None)
+            _write_field(group.create_group(f"data{number}"), quantity, chunk, {})

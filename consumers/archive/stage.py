@@ -7,12 +7,12 @@ import os
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from consumers.archive import cfradial
+from consumers.archive.packer import Packer
 from consumers.archive.retention import Retention
 from consumers.archive.storage import PARTIAL_SUFFIX, prepare_folder, remove, store, time_stamp
 from consumers.platform import is_mobile, warn_of_motion
@@ -37,12 +37,18 @@ class Archive:
         settings: Archiving,
         on_file: Callable[[Path], None],
         on_fault: Callable[[str | None], None] = lambda _: None,
+        *,
+        threaded: bool = True,
     ) -> None:
-        """`on_fault` gets the cause of each failed write, and None when one succeeds again."""
+        """`on_fault` gets the cause of each failed write, and None when one succeeds again.
+
+        If `threaded`, the fields of a large sweep are packed on several cores.
+        """
         prepare_folder(folder)
         self.counts: Counts = Counter()
         self._folder, self._settings, self._on_file = folder, settings, on_file
         self._on_fault = on_fault
+        self._threaded = threaded
         self._is_failing = False
         self._volume: OdimVolume | None = None
         self._retention = Retention(folder, ("cfrad.*.nc", "odim.*.h5"), b"pulsewise_format")
@@ -69,7 +75,7 @@ class Archive:
 
     def has_stored(self, sweep: Sweep) -> bool:
         """Whether a file of either format in the folder has these rays."""
-        from consumers.archive import odim
+        from consumers.archive import cfradial, odim
 
         info = sweep.info
         sweep_files = self._folder.glob(f"cfrad.{time_stamp(info.start_ns)}_*.nc")
@@ -87,19 +93,17 @@ class Archive:
     def push(self, message: Message) -> list[Message]:
         if isinstance(message, End) and message.of != "sweep":
             return self.flush()
-        if not isinstance(message, Sweep):
-            return []
-        if is_mobile(message.info.radar) and not self._warned_of_motion:
+        return self.add(message) if isinstance(message, Sweep) else []
+
+    def add(self, sweep: Sweep, from_input: Collection[str] = ()) -> list[Message]:
+        """The fields named in `from_input` came from another file, and are not rounded."""
+        if is_mobile(sweep.info.radar) and not self._warned_of_motion:
             self._warned_of_motion = True
-            warn_of_motion(message.info.radar)
-        if self._settings.format == "odim" and message.info.mode == "ppi":  # a polar volume has no place for others
-            return self._add_to_volume(message)
-        path = self._folder / cfradial.file_name(message.info)
-        with self._reporting(path):
-            self._check_room(message)
-            self._stored(store(path, lambda partial: cfradial.write_sweep(message, partial)))
-            return [message]
-        return []
+            warn_of_motion(sweep.info.radar)
+        packer = Packer(self._settings.packing, from_input, self._threaded)
+        if self._settings.format == "odim" and sweep.info.mode == "ppi":  # a polar volume has no place for others
+            return self._add_to_volume(sweep, packer)
+        return self._add_as_file(sweep, packer)
 
     def flush(self) -> list[Message]:
         volume, self._volume = self._volume, None
@@ -108,7 +112,17 @@ class Archive:
                 self._stored(volume.close())
         return []
 
-    def _add_to_volume(self, sweep: Sweep) -> list[Message]:
+    def _add_as_file(self, sweep: Sweep, packer: Packer) -> list[Message]:
+        from consumers.archive import cfradial
+
+        path = self._folder / cfradial.file_name(sweep.info)
+        with self._reporting(path):
+            self._check_room(sweep)
+            self._stored(store(path, lambda partial: cfradial.write_sweep(sweep, partial, packer)))
+            return [sweep]
+        return []
+
+    def _add_to_volume(self, sweep: Sweep, packer: Packer) -> list[Message]:
         from consumers.archive.odim import OdimVolume
 
         if self._volume and not self._volume.takes(sweep.info):
@@ -121,7 +135,7 @@ class Archive:
             return []
         self._volume = None
         with self._reporting(volume.path, volume.partial, sweeps=volume.sweeps + 1):
-            volume.add(sweep)
+            volume.add(sweep, packer)
             self._volume = volume
             self._note_success()
             return [sweep]

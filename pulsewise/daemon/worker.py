@@ -125,7 +125,8 @@ def _build(job: Job, link: Link) -> DaemonStage:
 
         assert job.folder is not None and job.spool is not None
         os.nice(5)  # a file can wait a moment; a ray should not
-        archive = Archive(job.folder, job.settings.archive, partial(link.tell, "file"), partial(link.tell, "fault"))
+        on_file, on_fault = partial(link.tell, "file"), partial(link.tell, "fault")
+        archive = Archive(job.folder, job.settings.archive, on_file, on_fault, threaded=False)
         return Keeper(archive, job.spool, job.settings, link.beat)
 
     from pulsewise.daemon.warmup import warm_stage

@@ -30,8 +30,9 @@ def make_sweep(mode="sector", radar=SITED, seed=0):
 
 
 def archived(folder, *sweeps):
+    """As float32, since these tests are about exact values; test_packing.py has those of int16."""
     paths = []
-    archive = Archive(folder, configured().archive, paths.append)
+    archive = Archive(folder, configured({"archive.packing": "float32"}).archive, paths.append)
     for sweep in sweeps:
         archive.push(sweep)
     return paths

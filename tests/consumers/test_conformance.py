@@ -61,8 +61,9 @@ def with_info(sweep, **changes):
 
 
 def written(folder, form, *sweeps):
+    """As float32, since these tests are about exact values; test_packing.py has those of int16."""
     paths = []
-    archive = Archive(folder, configured({"archive.format": form}).archive, paths.append)
+    archive = Archive(folder, configured({"archive.format": form, "archive.packing": "float32"}).archive, paths.append)
     for message in [*sweeps, End("volume")]:
         archive.push(message)
     return paths
@@ -122,8 +123,8 @@ def test_pyart_and_xradar_agree_where_sweeps_differ_in_their_fields(tmp_path):
     assert_readers_agree(tmp_path, [with_info(second, start_ns=sweep.info.start_ns + 1, number=1), first])
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_the_documented_lines_read_both_versions(version):
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_the_documented_lines_read_every_version(version):
     path = ROOT / "tests" / "stored" / f"odim-{version}.h5"
     by_xradar, by_pyart = (as_documented(reader, path, "VRADH") for reader in ("xradar", "pyart"))
     np.testing.assert_array_equal(by_xradar, by_pyart)
@@ -141,7 +142,7 @@ def test_odim_has_three_states_in_finite_numbers(tmp_path):
         assert (raw[10:20, 20:] == -8888).mean() > 0.9 and (raw[:10] == -9999).all() and (raw[10:20, :20] > 0).all()
         assert groups["TH"]["data"] == groups["DBTH"]["data"]  # one array
         assert {key: text.decode() for key, text in groups["Ldr_h"]["how"].attrs.items()} == LDR
-        assert file["how"].attrs["pulsewise_format"] == 2
+        assert file["how"].attrs["pulsewise_format"] == 3
 
 
 @pytest.mark.parametrize(("offset_db", "quantities"), [(0, "DBTH TH"), (3, "DBTH TH TH_original")])

@@ -12,8 +12,11 @@ SITED = RADAR.model_copy(update={"latitude_deg": 47.0, "longitude_deg": 8.0, "al
 
 
 def archived(folder, sweeps):
+    """As float32, since these tests are about exact values; test_packing.py has those of int16."""
     paths = []
-    archive = Archive(folder, configured({"archive.format": "odim"}).archive, paths.append)
+    archive = Archive(
+        folder, configured({"archive.format": "odim", "archive.packing": "float32"}).archive, paths.append
+    )
     for message in [*sweeps, End("volume")]:
         archive.push(message)
     return paths

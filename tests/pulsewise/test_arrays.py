@@ -56,7 +56,7 @@ def test_run_writes_what_process_does(cli, shared, tmp_path):
     cli("process", path, "--out", "offline", *options)
     cli("run", "--source", path, "--out", "live", *options)
     assert [len(sweep.rays) for sweep in written(tmp_path / "live")] == [79]
-    assert_same_sweeps(written(tmp_path / "live"), written(tmp_path / "offline"))
+    assert_same_sweeps(written(tmp_path / "live"), written(tmp_path / "offline"), packed=True)
 
 
 def test_info_and_design_follow_the_settings(tmp_path):
@@ -79,7 +79,7 @@ def test_a_file_gives_the_moments_of_its_arrays(tmp_path):
 
 
 def campaign_of(folder, out):
-    settings = configured()
+    settings = configured({"archive.packing": "float32"})  # the files are compared with sweeps in memory
     out.mkdir()
     with open_pool(1, None) as pool:
         campaign.process(PulseFiles([folder], settings).segments, settings, Tally(pool, Journal(out, settings), out))

@@ -19,6 +19,8 @@ from pulsewise.campaign.tally import Tally
 from tests.support.processes import free_ports, wait_until
 from tests.support.signals import assert_same_sweeps, block, configured, cut, sweeps_of, turning, white
 
+UNROUNDED = {"archive.packing": "float32"}  # where files are compared exactly with sweeps in memory
+
 
 def scan(labelled, volumes=4):
     """Sectors at three elevations. Without labels, only history tells where a volume begins."""
@@ -46,7 +48,7 @@ def assert_same_files(first, second):
 @settings(max_examples=8)
 @given(edges=st.lists(st.integers(1, 1919), max_size=25), labelled=st.booleans())
 def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, labelled):
-    folder, chosen = tmp_path_factory.mktemp("campaign"), configured()
+    folder, chosen = tmp_path_factory.mktemp("campaign"), configured(UNROUNDED)
     files = PulseFiles(write(folder / "in", cut(scan(labelled), edges)))
     with open_pool(1, None) as pool:
         counts = campaign.process(files.segments, chosen, Tally(pool, Journal(folder, chosen), folder))
@@ -59,7 +61,7 @@ def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, l
 
 
 def test_a_volume_with_a_repeated_low_sweep_is_not_split_between_parts(tmp_path):
-    whole, chosen = scan(labelled=False), configured()
+    whole, chosen = scan(labelled=False), configured(UNROUNDED)
     whole.pulses["elevation_deg"] = np.resize([0.5, 1.5, 2.5, 0.5, 3.5], 12).repeat(160)
     files = PulseFiles(write(tmp_path / "in", cut(whole, range(0, len(whole), 160))))
     with open_pool(1, None) as pool:

@@ -21,8 +21,8 @@ def test_replay_run_and_process_give_the_same_values(cli, shared, tmp_path):
     daemon = cli.daemon("--out", "replayed")
     assert replay.wait(60) == 0
     wait_until(lambda: cli.metric("files_written_total") == 2 and cli.metric("rays_total") == 180)
-    assert_same_sweeps(stored(tmp_path / "offline"), stored(tmp_path / "direct"))
-    assert_same_sweeps(stored(tmp_path / "offline"), stored(tmp_path / "replayed"))
+    assert_same_sweeps(stored(tmp_path / "offline"), stored(tmp_path / "direct"), packed=True)
+    assert_same_sweeps(stored(tmp_path / "offline"), stored(tmp_path / "replayed"), packed=True)
 
     assert (cli.metric("pulses_total"), cli.metric("pulses_lost_total")) == (2880, 0)
     assert cli.metric("latency_seconds_count", stage="quality") == 60

@@ -57,7 +57,7 @@ def test_record_keeps_what_simulate_publishes_and_writes(cli, tmp_path):
     assert len(list((tmp_path / "recorded").iterdir())) > 2
     for source in ("recorded", "one.iwrf_ts"):
         cli("process", source, "--out", f"from-{source}")
-    assert_same_sweeps(stored(tmp_path / "from-recorded"), stored(tmp_path / "from-one.iwrf_ts"))
+    assert_same_sweeps(stored(tmp_path / "from-recorded"), stored(tmp_path / "from-one.iwrf_ts"), packed=True)
 
 
 def test_record_takes_an_iwrf_feed(cli, tmp_path):

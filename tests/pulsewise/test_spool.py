@@ -57,7 +57,7 @@ def spooled(folder, messages):
 
 
 def keeper(folder, spool, kind="cfradial"):
-    settings = configured({"archive.format": kind})
+    settings = configured({"archive.format": kind, "archive.packing": "float32"})  # files are compared exactly
     return Keeper(Archive(folder, settings.archive, lambda _: None), spool, settings, lambda: None)
 
 

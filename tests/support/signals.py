@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from consumers.archive.steps import STEPS
 from pipeline.integrate.stage import IntegrateStage
 from pipeline.model.pulses import PulseBlock, blank_pulses
 from pipeline.model.radar import Gates, Radar
@@ -79,7 +80,8 @@ def mean_power(rays):
     return (10 ** (field(rays, "SNRH").astype(float) / 10) + 1) * NOISE
 
 
-def assert_same_sweeps(first, second, tolerance=2e-3):
+def assert_same_sweeps(first, second, tolerance=2e-3, packed=False):
+    """Sweeps from `packed` files may differ by one step, where two values lay either side of a half step."""
     assert len(first) == len(second) > 0
     for a, b in zip(first, second, strict=True):
         assert list(a.fields) == list(b.fields)
@@ -87,6 +89,7 @@ def assert_same_sweeps(first, second, tolerance=2e-3):
         for name in a.fields:
             difference = (a[name] - b[name] + 180) % 360 - 180
             # A width near zero is the root of a rounding error.
-            assert np.nanmax(np.abs(difference), initial=0) <= tolerance * (10 if name == "WRADH" else 1), name
+            allowed = max(tolerance * (10 if name == "WRADH" else 1), STEPS.get(name, 0) if packed else 0)
+            assert np.nanmax(np.abs(difference), initial=0) <= allowed, name
             assert (np.isnan(a[name]) != np.isnan(b[name])).mean() < 1e-4, name
         assert (a.flags != b.flags).mean() < 1e-4

@@ -9,6 +9,7 @@ import pytest
 import xradar
 
 from consumers.archive.odim import OdimVolume
+from consumers.archive.packer import Packer
 from producers.formats.findings import Findings, FormatError
 from producers.volumes.formats.odim import tidy_source
 from producers.volumes.grouping import read_volume
@@ -167,7 +168,7 @@ def test_our_sector_reads_back_whole(tmp_path):
     fields = {"DBZH": dbzh, "DBTH": dbzh + 1, "DBZH_SD": dbzh / 10}
     sector = replace(whole, rays=whole.rays[:9], fields=fields, flags=whole.flags[:9] + 3)
     volume = OdimVolume(tmp_path, sector.info)
-    volume.add(sector)
+    volume.add(sector, Packer("float32"))  # the values are compared exactly
     higher = sector.info.model_copy(update={"fixed_angle_deg": 2.0})
     later = sector.rays.copy()
     later["time_ns"] += 60 * 10**9
