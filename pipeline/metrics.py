@@ -3,15 +3,18 @@
 import math
 import threading
 import time
+from bisect import bisect_left
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
-
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, disable_created_metrics
+from itertools import accumulate
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from pipeline.model.fields import FLAG_MASKS
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import End, Message, Ray, Sweep
 from pipeline.model.stage import Counts
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
 
 LATENCY_BUCKETS_S = (
     0.0005,
@@ -43,6 +46,10 @@ class _CounterInfo:
     stage: str | None = None  # the stage that counts it; None: every stage but the source, under a `stage` label
     label: str | None = None  # the name of its own label, if it has one
     values: tuple[str, ...] = ()  # every value of that label, so that each is exported from the start
+
+    def keys(self, name: str) -> list[tuple[str, ...]]:
+        """Its keys in `Counts`."""
+        return [(name, value) for value in self.values] if self.label else [(name,)]
 
 
 class _Position(NamedTuple):
@@ -116,7 +123,67 @@ class MeasuringStage(Protocol):
     readings: Readings
 
 
-disable_created_metrics()
+_LATENCY_SUM = ("latency_seconds_sum",)  # kept among the counters
+_BACKLOG = "Age of the message in hand when it was taken; 0 when idle"
+_LATENCY = "From the publication of a ray's last pulse until the stage is done with the ray"
+
+
+class Figures(NamedTuple):
+    """A stage's metrics as plain numbers, which take microseconds to keep, copy and send to another process."""
+
+    stage: str
+    counters: dict[tuple[str, ...], float]  # by name, then the value of its own label
+    gauges: dict[tuple[str, ...], float]  # by name, then the value of its label; absent until measured
+    latencies: list[int]  # rays in each bucket alone, and last those beyond all buckets
+
+    def families(self) -> "list[Metric]":
+        """As Prometheus has them. That takes a millisecond, so it is left to the process that serves them."""
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+
+        families: list[Metric] = []
+        for name, info in _counters_of(self.stage).items():
+            fixed = {} if info.stage else {"stage": self.stage}
+            counter = CounterMetricFamily(
+                f"pulsewise_{name}", info.text, labels=[*fixed, info.label] if info.label else [*fixed]
+            )
+            for key in info.keys(name):
+                counter.add_metric([*fixed.values(), *key[1:]], float(self.counters[key]))
+            families.append(counter)
+        if self.stage == "source":
+            return families
+
+        latency = HistogramMetricFamily("pulsewise_latency_seconds", _LATENCY, labels=["stage"])
+        edges = [*(str(float(edge_s)) for edge_s in LATENCY_BUCKETS_S), "+Inf"]
+        buckets = list(zip(edges, accumulate(map(float, self.latencies)), strict=True))
+        latency.add_metric([self.stage], buckets, self.counters[_LATENCY_SUM])
+        families.append(latency)
+        for name, (text, label) in _gauges_of(self.stage).items():
+            gauge = GaugeMetricFamily(f"pulsewise_{name}", text, labels=[label] if label else [])
+            for key, value in self.gauges.items():
+                if key[0] == name:
+                    gauge.add_metric(key[1:], float(value))
+            families.append(gauge)
+        return families
+
+
+def _counters_of(stage: str) -> dict[str, _CounterInfo]:
+    return {
+        name: info
+        for name, info in _COUNTERS.items()
+        if info.stage == stage or (info.stage is None and stage != "source")
+    }
+
+
+def _gauges_of(stage: str) -> dict[str, tuple[str, str | None]]:
+    """The help text of each, and the name of its label."""
+    gauges: dict[str, tuple[str, str | None]] = {"backlog_seconds": (_BACKLOG, "stage")}
+    if stage == "integrate":
+        gauges["last_pulse_timestamp_seconds"] = ("When a pulse last arrived; 0 before any", None)
+        gauges["noise_dbm"] = ("Noise power used for the latest ray", "channel")
+        gauges |= {name: (text, "stage") for name, text in _CALIBRATION.items()}
+    elif stage == "quality":
+        gauges["system_phidp_degrees"] = ("PHIDP at the radar, from the latest sweep", "stage")
+    return gauges
 
 
 class StageMetrics:
@@ -126,60 +193,29 @@ class StageMetrics:
         self._resumed_from = _Position(*resumed_from) if resumed_from else None
         self._position: _Position | None = None  # as far as the counters have got
         self._taken: _Position | None = None  # as far as the stage has got
-        self.registry = CollectorRegistry()
         self._stage = stage
-        self._counters: dict[tuple[str, ...], Counter] = {}
-        for name, info in _COUNTERS.items():
-            if info.stage == stage or (info.stage is None and stage != "source"):
-                self._add_counter(name, info)
-        if stage == "source":
-            return
-        self._latency = Histogram(
-            "pulsewise_latency_seconds",
-            "From the publication of a ray's last pulse until the stage is done with the ray",
-            ["stage"],
-            buckets=LATENCY_BUCKETS_S,
-            registry=self.registry,
-        ).labels(stage)
-        backlog = self._gauge("backlog_seconds", "Age of the message in hand when it was taken; 0 when idle", "stage")
-        self._backlog = backlog.labels(stage)
-        if stage == "integrate":
-            self._last_pulse = self._gauge("last_pulse_timestamp_seconds", "When a pulse last arrived; 0 before any")
-            self._noise = self._gauge("noise_dbm", "Noise power used for the latest ray", "channel")
-            self._calibration = {name: self._gauge(name, text, "stage") for name, text in _CALIBRATION.items()}
-        elif stage == "quality":
-            self._system_phidp = self._gauge(
-                "system_phidp_degrees", "PHIDP at the radar, from the latest sweep", "stage"
-            )
-
-    def _add_counter(self, name: str, info: _CounterInfo) -> None:
-        fixed = {} if info.stage else {"stage": self._stage}
-        labels = [*fixed, info.label] if info.label else list(fixed)
-        family = Counter(f"pulsewise_{name}", info.text, labels, registry=self.registry)
-        for value in info.values:
-            self._counters[name, value] = family.labels(*fixed.values(), value)
-        if not info.label:
-            self._counters[name,] = family.labels(**fixed) if fixed else family
-
-    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
-        return Gauge(f"pulsewise_{name}", text, labels, registry=self.registry)
+        self._counters = {key: 0.0 for name, info in _counters_of(stage).items() for key in info.keys(name)}
+        self._counters[_LATENCY_SUM] = 0.0
+        self._backlog = ("backlog_seconds", stage)
+        self._gauges: dict[tuple[str, ...], float] = {self._backlog: 0.0, ("last_pulse_timestamp_seconds",): 0.0}
+        self._latencies = [0] * (len(LATENCY_BUCKETS_S) + 1)
 
     def took(self, message: Message | None, number: int | None = None) -> None:
         """`number` is the message's, by its publisher's count."""
         if message is None:
-            self._backlog.set(0)
+            self._gauges[self._backlog] = 0.0
         elif isinstance(message, PulseBlock | Ray) and message.published_ns:
-            self._backlog.set(_age_s(message.published_ns))
+            self._gauges[self._backlog] = _age_s(message.published_ns)
         if isinstance(message, PulseBlock) and self._stage == "integrate":
-            self._last_pulse.set(time.time())
+            self._gauges["last_pulse_timestamp_seconds",] = time.time()
             if self._resumed_from and self._resumed_from.stream == message.stream:
                 missed = int(message.pulses["sequence"][0]) - self._resumed_from.sequence - 1
-                self._counters["pulses_lost", "restart"].inc(max(0, missed))
+                self._counters["pulses_lost", "restart"] += max(0, missed)
             self._resumed_from = None
             self._taken = _Position(message.stream, message.pulses["sequence"].item(-1))
         elif self._stage != "integrate" and number is not None:
             if self._resumed_from:
-                self._counters["messages_lost",].inc(max(0, number - self._resumed_from.sequence - 1))
+                self._counters["messages_lost",] += max(0, number - self._resumed_from.sequence - 1)
             self._resumed_from = None
             self._taken = _Position(0, number)
         elif isinstance(message, End):
@@ -188,30 +224,33 @@ class StageMetrics:
     def finished(self, message: Message) -> None:
         """The archive is done with a ray when its sweep is on disk; the other stages when they pass it on."""
         if self._stage == "quality" and isinstance(message, Sweep) and message.info.system_phidp_deg is not None:
-            self._system_phidp.labels("quality").set(message.info.system_phidp_deg)
+            self._gauges["system_phidp_degrees", "quality"] = message.info.system_phidp_deg
         if not isinstance(message, Sweep if self._stage == "archive" else Ray):
             return
         assert isinstance(message, Ray | Sweep)
-        self._counters["rays",].inc(1 if isinstance(message, Ray) else len(message.rays))
+        self._counters["rays",] += 1 if isinstance(message, Ray) else len(message.rays)
         if message.published_ns:
-            self._latency.observe(_age_s(message.published_ns))
+            age_s = _age_s(message.published_ns)
+            self._latencies[bisect_left(LATENCY_BUCKETS_S, age_s)] += 1
+            self._counters[_LATENCY_SUM] += age_s
         if self._stage == "integrate" and isinstance(message, Ray):
             for channel, level_dbm in (("h", message.noise_h_dbm), ("v", message.noise_v_dbm)):
                 if not math.isnan(level_dbm):
-                    self._noise.labels(channel).set(level_dbm)
+                    self._gauges["noise_dbm", channel] = level_dbm
 
     def count(self, name: str) -> None:
         """One more, from any thread."""
-        self._counters[name,].inc()
+        with self._lock:
+            self._counters[name,] += 1
 
     def worked(self, seconds: float) -> None:
-        self._counters["busy_seconds",].inc(seconds)
+        self._counters["busy_seconds",] += seconds
 
     def collect_from(self, counts: Counts) -> None:
         """Move what a stage has counted into the metrics."""
         with self._lock:
             for key, value in counts.items():
-                self._counters[key].inc(value)
+                self._counters[key] += value
             self._position = self._taken
         counts.clear()
 
@@ -219,13 +258,14 @@ class StageMetrics:
         """Move what a stage has measured into the metrics."""
         with self._lock:
             for name, value in readings.items():
-                self._calibration[name].labels(self._stage).set(value)
+                self._gauges[name, self._stage] = value
         readings.clear()
 
-    def snapshot(self) -> tuple[list[Metric], tuple[int, int] | None]:
+    def snapshot(self) -> tuple[Figures, tuple[int, int] | None]:
         """For another thread: the metrics, and the stream and sequence number of the last pulse that they count."""
         with self._lock:
-            return list(self.registry.collect()), self._position
+            figures = Figures(self._stage, self._counters.copy(), self._gauges.copy(), self._latencies.copy())
+            return figures, self._position
 
 
 def _age_s(published_ns: int) -> float:

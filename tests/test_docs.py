@@ -20,7 +20,9 @@ def test_the_settings_page_is_what_config_prints():
 def test_every_field_and_metric_is_documented():
     assert [name for name in FIELDS if f"`{name}`" not in page("output.md")] == []
     families = [
-        f for stage in ("source", "integrate", "quality", "archive") for f in StageMetrics(stage).registry.collect()
+        f
+        for stage in ("source", "integrate", "quality", "archive")
+        for f in StageMetrics(stage).snapshot()[0].families()
     ]
     assert [f.name for f in families if "`" + f.name.removeprefix("pulsewise_") not in page("metrics.md")] == []
 

@@ -17,6 +17,8 @@ from prometheus_client import Metric
 
 from consumers.archive.storage import PARTIAL_SUFFIX, remove
 from pipeline.errors import PulsewiseError
+from pipeline.metrics import Figures
+from pulsewise.compile_notice import notice
 from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.link import HELD_SIGNALS
 from pulsewise.daemon.totals import added
@@ -40,7 +42,7 @@ class Child:
         self.fault: str | None = None  # why it cannot do its work, though it runs
         self.file_errors: list[str] = []
         self.last_files: deque[Path] = deque(maxlen=1000)
-        self._metrics: tuple[list[Metric], list[Metric]] = ([], [])  # counted by dead processes, and the live one's
+        self._metrics: tuple[list[Metric], Figures | None] = ([], None)  # counted by dead processes, and the live one's
         self._position: tuple[int, int] | None = None
         self._backoff_s = FIRST_BACKOFF_S
         self._restart_s: float | None = None
@@ -57,7 +59,8 @@ class Child:
 
     @property
     def metrics(self) -> list[Metric]:
-        return added(*self._metrics)
+        earlier, figures = self._metrics
+        return added(earlier, figures.families() if figures else [])
 
     def listen(self) -> None:
         """Take in one report, or the fact that the process is gone."""
@@ -67,8 +70,8 @@ class Child:
             self._bury()
             return
         if kind == "report":
-            silent_s, families, position = detail
-            self._metrics, self._position = (self._metrics[0], families), position or self._position
+            silent_s, figures, position = detail
+            self._metrics, self._position = (self._metrics[0], figures), position or self._position
             self._beat_s, self.heard_s = max(self._beat_s, time.monotonic() - silent_s), time.monotonic()
         elif kind == "ready":
             self._beat_s = time.monotonic()
@@ -78,6 +81,8 @@ class Child:
             self.file_errors = detail
         elif kind == "file":
             self.last_files.append(detail)
+        elif kind == "compiling":
+            notice(detail)
         elif kind == "fault":
             self.fault = detail
         else:
@@ -132,7 +137,7 @@ class Child:
         self.connection.close()
         self.process.kill()  # the line closes only as the process ends, so this changes no exit code
         self.process.wait()
-        self._metrics = ([family for family in self.metrics if family.type != "gauge"], [])
+        self._metrics = ([family for family in self.metrics if family.type != "gauge"], None)
         if self.job.spool and self.job.name == "integrate":
             finish_open_entries(self.job.spool)
         if self.job.folder:

@@ -79,8 +79,8 @@ class Link:
                 is_last = self._closing
                 while self._unsent:
                     self._connection.send(self._unsent.popleft())
-                families, position = self.metrics.snapshot() if self.metrics else ([], None)
-                self._connection.send(("report", (time.monotonic() - self._beat_s, families, position)))
+                figures, position = self.metrics.snapshot() if self.metrics else (None, None)
+                self._connection.send(("report", (time.monotonic() - self._beat_s, figures, position)))
 
     def _keep_listening(self) -> None:
         with suppress(EOFError, OSError):

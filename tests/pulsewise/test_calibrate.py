@@ -159,7 +159,7 @@ def test_the_daemons_figures_do_not_depend_on_its_processing():
     stage, metrics = calibrating.CalibratingStage(configured(HARSH)), StageMetrics("integrate")
     list(chain(blocks, stage))
     metrics.set_from(stage.readings)
-    exported = {sample.name: sample.value for family in metrics.snapshot()[0] for sample in family.samples}
+    exported = {sample.name: sample.value for family in metrics.snapshot()[0].families() for sample in family.samples}
     sky = sky_of(blocks)
     assert exported["pulsewise_birdbath_zdr_offset_db"] == pytest.approx(sky.zdr_offset().to_add_db, abs=0.005)
     assert exported["pulsewise_sun_azimuth_offset_degrees"] == pytest.approx(sky.sun().azimuth_offset_deg)

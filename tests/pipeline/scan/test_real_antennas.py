@@ -280,4 +280,4 @@ def test_the_metrics_know_every_cause_that_the_scan_counts():
     stage.push(block(azimuth=np.full(100, np.nan)))
     stage.flush()
     metrics.collect_from(stage.counts)
-    assert metrics.registry.get_sample_value("pulsewise_pulses_skipped_total", {"cause": "no_angle"}) == 100
+    assert metrics.snapshot()[0].counters["pulses_skipped", "no_angle"] == 100
