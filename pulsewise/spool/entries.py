@@ -24,6 +24,8 @@ from pipeline.transport.wire import Decoder, Encoder
 
 MAGIC = b"pulsewise spool 1\n"
 _HEAD = struct.Struct("<II?")  # length and CRC-32 of what follows, and whether it is a ray
+_LIST = struct.Struct(">BH")  # msgpack's "array 16": 0xDC, and the number of items
+_BYTES = struct.Struct(">BI")  # its "bin 32": 0xC6, and the length
 _NAME = re.compile(r"(\d+)_(\d+)_(\d+)_(\d+)\.(open|finished|stored|recovered)")
 
 
@@ -94,12 +96,19 @@ class Entry:
         yield End("sweep")
 
 
-def record(message: Ray | End, encode: Encoder) -> tuple[bytes, bytes]:
-    """The head and the body."""
+def record(message: Ray | End, encode: Encoder) -> list[memoryview]:
+    """The head and the body, in pieces. The arrays are not copied, which would be done holding the GIL."""
     published_ns = message.published_ns if isinstance(message, Ray) else 0
-    frames = encode(message, lossless=False, published_ns=published_ns, number=0)
-    packed = msgpack.packb([memoryview(frame) for frame in frames])
-    return _HEAD.pack(len(packed), crc32(packed), isinstance(message, Ray)), packed
+    frames = [
+        memoryview(frame).cast("B") for frame in encode(message, lossless=False, published_ns=published_ns, number=0)
+    ]
+    body = [memoryview(_LIST.pack(0xDC, len(frames)))]
+    for frame in frames:
+        body += [memoryview(_BYTES.pack(0xC6, len(frame))), frame]
+    checksum = 0
+    for piece in body:
+        checksum = crc32(piece, checksum)
+    return [memoryview(_HEAD.pack(sum(map(len, body)), checksum, isinstance(message, Ray))), *body]
 
 
 def list_entries(folder: Path) -> list[Entry]:

@@ -108,16 +108,15 @@ class SpoolWriter:
     def _write(self, item: _Opening | Ray | End | _Dropped) -> None:
         if isinstance(item, _Opening):
             make_folder(self._folder)
-            self._open = (item.entry, item.entry.path.open("wb"))
-            self._open[1].write(MAGIC)
+            self._open = (item.entry, item.entry.path.open("wb", buffering=0))
+            _write_all(self._open[1], [memoryview(MAGIC)])
             return
         if self._open is None:
             return
         if isinstance(item, _Dropped):
             raise OSError("the disk is too slow")
         entry, file = self._open
-        file.writelines(record(item, self._encode))
-        file.flush()
+        _write_all(file, record(item, self._encode))
         if isinstance(item, End):
             entry.mark(State.FINISHED)
             if self._bytes_in == self._bytes_out:  # against a power cut, unless other rays would have to wait
@@ -135,3 +134,13 @@ class SpoolWriter:
         self._open = None
         self._on_error()
         log.error("cannot spool a sweep in %s: %s; a crash would lose it", self._folder, cause)
+
+
+def _write_all(file: BinaryIO, pieces: list[memoryview]) -> None:
+    """In one call, unless the disk takes only a part."""
+    while pieces:
+        written = os.writev(file.fileno(), pieces)
+        while pieces and written >= len(pieces[0]):
+            written -= len(pieces.pop(0))
+        if pieces:
+            pieces[0] = pieces[0][written:]
