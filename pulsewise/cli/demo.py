@@ -32,7 +32,7 @@ def demo(
     from pulsewise.sources import Source
 
     started_s, chosen = time.monotonic(), settings_from(config, set_)
-    print("Scanning a synthetic storm. The first run also compiles the kernels.", flush=True)
+    print("Scanning a synthetic storm.", flush=True)
     with tempfile.TemporaryDirectory(prefix="pulsewise-") as sockets:
         # Addresses of its own, so that the demo cannot meet a daemon that is running.
         own = {f"transport.{topic}": f"ipc://{sockets}/{topic}" for topic in ("pulses", "rays", "quality")}

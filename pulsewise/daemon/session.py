@@ -8,9 +8,9 @@ from pathlib import Path
 from consumers.archive.storage import prepare_folder
 from consumers.display.screen import Screen
 from pipeline.settings.schema import Settings
+from pulsewise.compile_notice import notice
 from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.supervisor import Supervisor
-from pulsewise.daemon.web import serving
 from pulsewise.logs import set_up_logging
 from pulsewise.spool.folder import claimed_spool
 
@@ -27,6 +27,8 @@ def supervise(
 ) -> Supervisor:
     """`load` reads the settings anew, for SIGHUP."""
     set_up_logging(settings.log.format, settings.log.level, "supervisor")
+    if settings.log.format == "json":
+        notice.show = None
     folder: Path | None = jobs[-1].folder if jobs else None
     if folder:
         prepare_folder(folder)
@@ -37,6 +39,8 @@ def supervise(
             for job in jobs:
                 job.spool = spool
         if settings.http.listen != "off":
+            from pulsewise.daemon.web import serving
+
             screen = stack.enter_context(Screen(settings.transport)) if page else None
             address = stack.enter_context(serving(settings.http.listen, supervisor, screen))
             message += f"; live page at {address}/" if page else f"; metrics at {address}/metrics"

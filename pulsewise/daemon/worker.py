@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
 from pipeline.errors import PulsewiseError
+from pipeline.kernels.progress import watch_compiling
 from pipeline.metrics import StageMetrics
 from pipeline.model.stage import Stage
 from pipeline.settings.schema import Settings
@@ -20,6 +21,7 @@ from pipeline.transport.subscriber import Subscriber
 from pulsewise.allocator import collect_seldom, reuse_large_buffers
 from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.link import Link
+from pulsewise.daemon.priority import give_way
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
 from pulsewise.spool.writer import SpoolWriter
@@ -41,7 +43,9 @@ def main() -> None:
     job: Job = connection.recv()
     set_up_logging(job.settings.log.format, job.settings.log.level, job.name)
     link, code = Link(connection), 0
+    watch_compiling(partial(link.tell, "compiling"))
     reuse_large_buffers()
+    give_way(job.name)
     try:
         if job.source is None:
             _run_stage(job, link)
@@ -124,7 +128,6 @@ def _build(job: Job, link: Link) -> DaemonStage:
         from pulsewise.spool.keeper import Keeper
 
         assert job.folder is not None and job.spool is not None
-        os.nice(5)  # a file can wait a moment; a ray should not
         on_file, on_fault = partial(link.tell, "file"), partial(link.tell, "fault")
         archive = Archive(job.folder, job.settings.archive, on_file, on_fault, threaded=False)
         return Keeper(archive, job.spool, job.settings, link.beat)
