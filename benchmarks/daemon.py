@@ -66,7 +66,9 @@ def running(scheme: str = "ipc") -> Iterator[Daemon]:
         environment = {key: value for key, value in os.environ.items() if not key.startswith("PULSEWISE_")}
         process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=environment)
         try:
-            if "ready" not in (line := process.stderr.readline()):
+            while "compiling" in (line := process.stderr.readline()):
+                pass
+            if "ready" not in line:
                 raise RuntimeError(line)
             yield Daemon(process, settings.transport, f"http://{settings.http.listen}", time.monotonic() - started_s)
         finally:
@@ -81,6 +83,7 @@ def feed(
     seconds: float,
     each_second: Callable[[int], None] = lambda _: None,
     fixed_pulses: int | None = None,
+    subscribers: int = 1,
 ) -> tuple[int, float]:
     """Publish live at `rate` million gate-samples a second. Returns the pulses sent and the rate achieved.
 
@@ -89,7 +92,7 @@ def feed(
     per_second = rate * 1e6 / workload.gates
     blocks = workload.blocks(round(per_second * seconds), fixed_pulses)
     next(workload.blocks(1))
-    with Publisher("pulses", transport) as publisher:
+    with Publisher("pulses", transport, subscribers=subscribers) as publisher:
         publisher.wait_for_subscribers()
         started_s, sent, reported = time.monotonic(), 0, 0
         for block in paced(blocks, per_second * workload.prt_s, transport.block_s, math.inf if fixed_pulses else 1):

@@ -1,21 +1,28 @@
 """The whole daemon with default settings and its files, sharing the machine with its source."""
 
-import math
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
+from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.daemon import Daemon, feed, running
 from benchmarks.timing import best_s, show
-from benchmarks.transport import bare
+from benchmarks.transport import bare_rate, delays
 from benchmarks.workload import FOURTEEN_SWEEPS_DEG, Workload
-from pipeline.metrics import LATENCY_BUCKETS_S
+from consumers.archive.recorder import write_one_file
 
 SCHEMES = ("ipc", "tcp")
+RUN_S = 12
+AIM_RATE, RATE_STEP = 60, 10  # million gate-samples/s
+LATENCY_RUNS = 5
+AIM_BEYOND_BARE_MS = 3
+FLAGS_AIM_S = 0.0175  # first flags wait for the next ray, which takes 12.8 ms; an edge of the metric's buckets
 
 
 def _holds(daemon: Daemon, rate: float, seconds: float) -> bool:
@@ -27,36 +34,57 @@ def _holds(daemon: Daemon, rate: float, seconds: float) -> bool:
     return whole and behind_s < 1 and achieved > 0.99 * rate
 
 
+def _highest_rate(scheme: str) -> int:
+    """From the aim upwards while the rate is held, or downwards until it is. 0 if none is."""
+
+    def is_held(rate: int) -> bool:
+        with running(scheme) as daemon:
+            return _holds(daemon, rate, RUN_S)
+
+    if not is_held(AIM_RATE):
+        return next(filter(is_held, range(AIM_RATE - RATE_STEP, 0, -RATE_STEP)), 0)
+    rate = AIM_RATE
+    while is_held(rate + RATE_STEP):
+        rate += RATE_STEP
+    return rate
+
+
 def throughput() -> None:
     """The highest rate held for 12 s with no loss, in steps of 10 million gate-samples/s."""
     for scheme in SCHEMES:
-        held = 0
-        for rate in range(20, 200, 10):
-            with running(scheme) as daemon:
-                if not _holds(daemon, rate, 12):
-                    break
-            held = rate
-        show(scheme, f"{held or 'under 20'}; bare ZeroMQ {bare(scheme, 64_000, math.inf, 4000)[0]:.0f}")
+        held = _highest_rate(scheme) or f"under {RATE_STEP}"
+        show(scheme, f"{held}; bare ZeroMQ {bare_rate(scheme, 64_000, 4000):.0f}")
+
+
+def _latency_run(label: str, scheme: str, fixed_pulses: int | None = None) -> float:
+    """Returns by how many ms the p99 to moments exceeds bare ZeroMQ's."""
+    with running(scheme) as daemon:
+        transport = daemon.transport
+        with delays(transport.pulses, "pulses") as bare_s, delays(transport.rays, "ray") as moments_s:
+            psutil.cpu_times_percent()
+            feed(transport, Workload(), 10, RUN_S, fixed_pulses=fixed_pulses, subscribers=2)
+            stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+        flags = partial(daemon.metric, "latency_seconds_bucket", stage="quality")
+        flags_in_time = flags(le=str(FLAGS_AIM_S)) / flags(le="+Inf")
+    bare_p50, bare_p99 = 1e3 * np.percentile(bare_s, [50, 99])
+    p50, p99 = 1e3 * np.percentile(moments_s, [50, 99])
+    show(f"{label}: to moments", f"p50 {p50:.2f} ms, p99 {p99:.2f} ms")
+    show("  bare ZeroMQ", f"p50 {bare_p50:.2f} ms, p99 {bare_p99:.2f} ms; the machine's host took {stolen}%")
+    show("  to first flags", f"{flags_in_time:.1%} within {FLAGS_AIM_S * 1e3:g} ms")
+    return float(p99 - bare_p99)
 
 
 def latency() -> None:
-    """At 10 million gate-samples/s, where a ray takes 12.8 ms. Each percentile is the upper edge of its bucket."""
-    for scheme, fixed_pulses in (("ipc", None), ("tcp", None), ("ipc", 8)):
-        label = f"{scheme}, blocks of {fixed_pulses}" if fixed_pulses else scheme
-        with running(scheme) as daemon:
-            psutil.cpu_times_percent()
-            feed(daemon.transport, Workload(), 10, 30, fixed_pulses=fixed_pulses)
-            show(f"{label}, time taken by the machine's host", f"{getattr(psutil.cpu_times_percent(), 'steal', 0)}%")
-            time.sleep(1)
-            for stage, what, aim_s in (("integrate", "moments", 0.005), ("quality", "first flags", 0.0175)):
-                bucket = partial(daemon.metric, "latency_seconds_bucket", stage=stage)
-                shares = {edge_s: bucket(le=str(float(edge_s))) / bucket(le="+Inf") for edge_s in LATENCY_BUCKETS_S}
-                median_s, p99_s = (min(edge_s for edge_s, share in shares.items() if share >= q) for q in (0.5, 0.99))
-                figures = (
-                    f"p50 {median_s * 1e3:g} ms, p99 {p99_s * 1e3:g} ms; {shares[aim_s]:.1%} within {aim_s * 1e3:g} ms"
-                )
-                show(f"{label}, last pulse to {what}", figures)
-        show(f"{scheme}, bare ZeroMQ", f"p99 {bare(scheme, 16_000, 10, 3000)[1] * 1e3:.1f} ms")
+    """At 10 million gate-samples/s, from the publication of a ray's last pulse until a subscriber has its moments.
+
+    Bare ZeroMQ is another subscriber to the same pulses at the same time. It has one hop, and the moments have two.
+    """
+    beyond_ms = [_latency_run(f"ipc, run {run + 1}", "ipc") for run in range(LATENCY_RUNS)]
+    within = sum(excess_ms <= AIM_BEYOND_BARE_MS for excess_ms in beyond_ms)
+    figures = ", ".join(f"{excess_ms:.1f}" for excess_ms in beyond_ms)
+    show("p99 beyond bare ZeroMQ's", f"{figures} ms; within {AIM_BEYOND_BARE_MS} ms in {within} of {LATENCY_RUNS}")
+    _latency_run("tcp", "tcp")
+    _latency_run("ipc, blocks of 8", "ipc", 8)
 
 
 def footprint() -> None:
@@ -70,7 +98,12 @@ def footprint() -> None:
     summed_mb, once_mb = map(max, zip(*peaks_mb, strict=True))
     show("peak over a volume of 14 sweeps of 1,840 gates", f"{summed_mb:.0f} MB; {once_mb:.0f} with shared pages once")
     show("warm `run` until ready", f"{daemon.ready_s:.1f} s")
-    (help_s,) = best_s(
-        lambda: subprocess.run([sys.executable, "-m", "pulsewise", "--help"], check=True, capture_output=True)
-    )
+    with tempfile.TemporaryDirectory(prefix="pw") as folder:
+        small = write_one_file(Path(folder, "small.iwrf_ts"), Workload().blocks(18 * 64), "benchmark")
+        help_s, process_s = best_s(partial(_command, "--help"), partial(_command, "process", small, "--out", folder))
+    show("warm `process` of 18 rays", f"{process_s:.2f} s")
     show("--help", f"{help_s:.2f} s")
+
+
+def _command(*arguments: str | Path) -> None:
+    subprocess.run([sys.executable, "-m", "pulsewise", *arguments], check=True, capture_output=True)
