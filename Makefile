@@ -6,11 +6,13 @@ LOWEST_TESTS ?= -n 2 -m "not slow"
 .PHONY: install demo test test-slow test-lowest lint validate fuzz bench soak chaos clean
 
 install: .venv/.installed
+	$(BIN)/pulsewise compile
 
-demo: .venv/.installed
+demo: install
 	$(BIN)/pulsewise demo --out demo-output
 
 test: .venv/.installed-test
+	$(BIN)/pulsewise compile
 	$(BIN)/pytest -n 2 -q -m "not slow"
 
 test-slow: .venv/.installed-test
@@ -32,6 +34,7 @@ fuzz: .venv/.installed-fuzz
 	for target in iwrf tsarchive radarkit wire; do $(BIN)/python -m tests.fuzz $$target 600 || exit; done
 
 bench: .venv/.installed-bench
+	$(BIN)/pulsewise compile
 	$(BIN)/python -m benchmarks
 
 soak: .venv/.installed-bench

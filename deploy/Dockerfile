@@ -10,8 +10,9 @@ RUN pip install --no-cache-dir /source \
     && useradd --uid 10001 --no-create-home pulsewise \
     && install --directory --owner pulsewise /data /cache /sockets
 
-# Kernels are compiled for the processor that they run on, so their cache is a volume and not part of the image.
 ENV HOME=/cache NUMBA_CACHE_DIR=/cache/numba MPLCONFIGDIR=/cache/matplotlib
 USER 10001
+# A new volume at /cache starts with these kernels. On another kind of processor they are compiled again, into it.
+RUN pulsewise compile
 ENTRYPOINT ["pulsewise"]
 CMD ["run", "--out", "/data"]

@@ -4,7 +4,6 @@ Reading, integrating and gathering rays into sweeps each have a thread, and so h
 caller's thread is left to write the files: it alone handles signals, so no file can be begun during a clean-up.
 """
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -17,16 +16,13 @@ from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.schema import Settings
 from pulsewise.ahead import Ahead, logs_in_order
+from pulsewise.cores import usable_cores
 
 BATCH_SAMPLE_BYTES = 16 * 2**20
 BATCH_RAY_BYTES = 4 * 2**20
 MOST_BATCH_ITEMS = 256
 RAY_BATCHES = 4  # enough to go on integrating while a sweep is closed
 MOST_SWEEPS_AHEAD = 3  # of the writer; each holds some 50 MB
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

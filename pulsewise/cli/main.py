@@ -12,7 +12,7 @@ import typer
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
-from pulsewise.cli import calibrate, daemon, demo, design, feeds, inspect, offline
+from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
 from pulsewise.compile_notice import notice
@@ -46,6 +46,7 @@ for command in (
     calibrate.calibrate,
     inspect.config,
     daemon.keys,
+    compile.compile,
 ):
     app.command()(with_home_paths(command))
 
