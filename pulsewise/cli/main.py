@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,6 +13,7 @@ import typer
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
+from pulsewise.allocator import pause_collector, resume_collector
 from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
@@ -19,19 +21,7 @@ from pulsewise.compile_notice import notice
 from pulsewise.interrupts import exit_on_stop_signals
 from pulsewise.logs import set_up_logging
 
-app = typer.Typer(
-    help="Weather-radar pulses in; moments out, with flags that say how far to trust each gate. Start with `demo`.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={
-        "help_option_names": ["-h", "--help"],
-        "max_content_width": 110,
-        "token_normalize_func": str.lower,
-    },
-)
-for command in (
+COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     daemon.run,
     daemon.stage,
@@ -47,8 +37,27 @@ for command in (
     inspect.config,
     daemon.keys,
     compile.compile,
-):
-    app.command()(with_home_paths(command))
+)
+
+
+def application(first_word: str = "") -> typer.Typer:
+    """If the first word names a command, the others are left out, as Typer would study each at every start."""
+    app = typer.Typer(
+        help="Weather-radar pulses in; moments out, with flags that say how far to trust each gate. Start with `demo`.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "max_content_width": 110,
+            "token_normalize_func": str.lower,
+        },
+    )
+    app.callback()(_common)
+    for command in [command for command in COMMANDS if command.__name__ == first_word] or COMMANDS:
+        app.command()(with_home_paths(command))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -57,22 +66,28 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _common(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
+    resume_collector()
     set_up_logging()
     watch_compiling(notice)
 
 
+app = application()  # with every command
+
+
 def main() -> None:
+    pause_collector()
     leave_ascii_locale()
     spell_out_unprintable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every installed package's metadata
     exit_on_stop_signals()
     atexit.register(gc.freeze)  # spares a last search of every object, which can take half a second
+    words = with_plain_dashes(sys.argv[1:])
     try:
-        app(with_plain_dashes(sys.argv[1:]), prog_name="pulsewise")
+        application(*words[:1])(words, prog_name="pulsewise")
     except PulsewiseError as error:
         logging.getLogger(__name__).error(error, extra={"unlimited": True})
         sys.exit(error.exit_code)

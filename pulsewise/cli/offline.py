@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.errors import PulsewiseError
-from pulsewise.allocator import collect_seldom, reuse_large_buffers, share_one_heap
+from pulsewise.allocator import collect_seldom, pause_collector, resume_collector, reuse_large_buffers, share_one_heap
 from pulsewise.cli.options import Config, Format, PulseFiles, Set, print_path, settings_from
 from pulsewise.cli.typed import number_option, parse_address
 from pulsewise.compile_notice import notice
@@ -37,7 +37,7 @@ def process(
     set_: Set = None,
 ) -> None:
     """Archived pulses to sweep files, as fast as possible."""
-    collect_seldom()
+    pause_collector()
     reuse_large_buffers()
     share_one_heap()
     from consumers.archive.stage import Archive
@@ -47,6 +47,8 @@ def process(
     from producers.formats.arrays.library import share_lock
     from pulsewise.overlap import final_results
 
+    resume_collector()
+    collect_seldom()
     settings = settings_from(config, set_, archive__format=format)
     archive = Archive(out, settings.archive, print_path)
     pulses = pulse_files.PulseFiles(files, settings)
