@@ -2,13 +2,10 @@
 
 import ctypes
 import gc
-import mmap
+import os
 
 _LIBC = ctypes.CDLL(None)
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -3, -4, -8
-_USUAL_MMAP_MAX = 65_536
-_MADV_HUGEPAGE = 14
-_HUGE_HEAP_BYTES = 2**28  # a few sweeps, and the samples on their way
 
 
 def reuse_large_buffers() -> None:
@@ -19,23 +16,20 @@ def reuse_large_buffers() -> None:
 
 
 def share_one_heap() -> None:
-    """For a job of several threads. Else each takes fresh pages while those that another has freed lie idle.
+    """For a job of several threads. Else each takes fresh pages while those that another has freed lie idle."""
+    if hasattr(_LIBC, "mallopt"):
+        _LIBC.mallopt(_ARENA_MAX, 1)
+        _LIBC.mallopt(_MMAP_MAX, 0)  # so that each sweep gets the pages of an earlier one
+        _LIBC.mallopt(_TRIM_THRESHOLD, 2**28)
 
-    The heap gets huge pages where Linux grants them on request: one fault then stands for 512. Only those that are
-    touched take memory.
+
+def avoid_huge_pages() -> None:
+    """Before NumPy is imported, which else asks for them for each large array. Child processes follow.
+
+    A virtual machine hands free huge pages back to its host. Touching one then stalls a ray for milliseconds, and
+    costs two to four times as much as small pages do.
     """
-    if not hasattr(_LIBC, "mallopt"):
-        return
-    _LIBC.mallopt(_ARENA_MAX, 1)
-    _LIBC.mallopt(_TRIM_THRESHOLD, 2 * _HUGE_HEAP_BYTES)
-    _LIBC.malloc.restype = ctypes.c_void_p
-    _LIBC.mallopt(_MMAP_MAX, 0)  # so that this block extends the heap
-    start = _LIBC.malloc(ctypes.c_size_t(_HUGE_HEAP_BYTES))
-    _LIBC.mallopt(_MMAP_MAX, _USUAL_MMAP_MAX)
-    if start:
-        first_page = ctypes.c_void_p(start - start % mmap.PAGESIZE)
-        _LIBC.madvise(first_page, ctypes.c_size_t(_HUGE_HEAP_BYTES), _MADV_HUGEPAGE)
-        _LIBC.free(ctypes.c_void_p(start))
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
 
 
 def pause_collector() -> None:

@@ -13,7 +13,7 @@ import typer
 from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
-from pulsewise.allocator import pause_collector, resume_collector
+from pulsewise.allocator import avoid_huge_pages, pause_collector, resume_collector
 from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
@@ -83,6 +83,7 @@ def main() -> None:
     spell_out_unprintable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that the stages need
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every installed package's metadata
+    avoid_huge_pages()
     exit_on_stop_signals()
     atexit.register(gc.freeze)  # spares a last search of every object, which can take half a second
     words = with_plain_dashes(sys.argv[1:])
