@@ -82,9 +82,10 @@ def write_sweep(sweep: Sweep, path: Path, packer: Packer = DEFAULT_PACKER) -> No
             file.createVariable(name, values.dtype, dimensions).setncatts(attributes)
         for name, attributes in linked_attributes(sweep).items():
             _declare_field(file, name, chunks[name], attributes)
-        for variable in small:  # only now, as netCDF flushes the file whenever values follow a definition
-            file[variable.name][...] = variable.values
-    with h5py.File(path, "r+") as file:
+    with h5py.File(path, "r+") as file:  # netCDF would flush the file whenever values follow a definition
+        for variable in small:
+            dataset = h5py.h5d.open(file.id, variable.name.encode())
+            dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.array(variable.values, order="C"), dataset.get_type())
         for name, chunk in chunks.items():
             h5py.h5d.open(file.id, name.encode()).write_direct_chunk((0, 0), chunk.deflated)
 
