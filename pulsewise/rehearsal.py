@@ -22,13 +22,12 @@ from pipeline.model.rays import Message
 from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.schema import Settings, Simulator
-from pipeline.transport.wire import Decoder, Encoder
 from producers.files import PulseFiles
 from producers.simulator.presets import PRESETS
 from producers.simulator.scans import Leg
 from producers.simulator.scenes import SquallLine
 from producers.simulator.simulation import Simulation
-from pulsewise.daemon.warmup import warm_stage
+from pulsewise.daemon.warmup import over_the_wire, warm_stage
 
 RAYS = 8  # of each sweep
 FULL_SCALE = 30_000  # of 16-bit samples
@@ -60,7 +59,7 @@ def files(folder: Path) -> None:
         archive = Archive(folder / str(number), settings.archive, written.append)
         moments = list(chain(blocks, IntegrateStage(settings)))
         list(chain(moments, QualityStage(settings, immediate=False), archive))
-        list(chain(_over_the_wire(chain(_over_the_wire(moments), QualityStage(settings))), archive))
+        list(chain(over_the_wire(chain(over_the_wire(moments), QualityStage(settings))), archive))
     archive_volume(sorted(set(written)), folder / "assessed", settings, lambda _: None, lambda _: None)
 
 
@@ -75,7 +74,7 @@ def _streams(folder: Path) -> Iterator[Iterable[Message]]:
     for extras in (_IMPAIRED, Simulator()):
         floats = list(_storm(extras))
         for blocks in (floats, [_as_int16(block) for block in floats]):
-            yield _over_the_wire(blocks)
+            yield over_the_wire(blocks)
             yield PulseFiles([write_one_file(folder / "pulses.iwrf_ts", blocks, "compile")])
             (folder / "pulses.iwrf_ts").unlink()
 
@@ -86,13 +85,6 @@ def _as_int16(block: PulseBlock) -> PulseBlock:
     scale = float(abs(parts).max()) / FULL_SCALE
     headers["scale"] = scale
     return replace(block, pulses=headers, iq=np.rint(parts / scale).astype(np.int16))
-
-
-def _over_the_wire(messages: Iterable[Message]) -> Iterator[Message]:
-    encode, decode = Encoder("rehearsal"), Decoder()
-    for message in messages:
-        frames = encode(message, lossless=True, published_ns=0, number=0)
-        yield decode([bytearray(frame) for frame in frames]).message
 
 
 if __name__ == "__main__":

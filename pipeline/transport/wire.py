@@ -122,7 +122,8 @@ class Encoder:
         arrays: list[np.ndarray] = []
         last: Record | None = None
         if isinstance(message, PulseBlock):
-            header |= {"kind": "pulses", "encoding": message.iq.dtype.name, "stream": message.stream}
+            encoding = message.iq.dtype.type.__name__  # `dtype.name` would take half of the time here
+            header |= {"kind": "pulses", "encoding": encoding, "stream": message.stream}
             header |= {"gates": vars(message.gates), "radar": None}
             arrays = [message.pulses, message.iq]
             last = message.radar

@@ -1,16 +1,17 @@
 """Compiling a stage's kernels before the first real pulse has to wait for them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from pipeline.integrate.stage import IntegrateStage
 from pipeline.model.pulses import PulseBlock, blank_pulses
 from pipeline.model.radar import Gates, Radar
-from pipeline.model.rays import Ray, SweepInfo
+from pipeline.model.rays import Message, Ray, SweepInfo
 from pipeline.model.stage import chain
 from pipeline.quality.stage import QualityStage
 from pipeline.settings.schema import Settings
+from pipeline.transport.wire import Decoder, Encoder
 from pulsewise.daemon.calibrating import CalibratingStage
 
 _RADAR = Radar(wavelength_m=0.1, beam_width_deg=1, pulse_width_s=1e-6, noise_h_dbm=0, noise_v_dbm=0, base_dbz_1km=0)
@@ -20,9 +21,17 @@ def warm_stage(name: str, settings: Settings) -> CalibratingStage | QualityStage
     """A fresh stage whose kernels a throwaway one has run."""
     kind, messages = (IntegrateStage, _blocks()) if name == "integrate" else (QualityStage, _rays())
     uncoloured = {"radar": Settings().radar, "calibration": Settings().calibration, "rays": Settings().rays}
-    for _ in chain(messages, kind(settings.model_copy(update=uncoloured))):
+    for _ in over_the_wire(chain(over_the_wire(messages), kind(settings.model_copy(update=uncoloured)))):
         pass
     return CalibratingStage(settings) if name == "integrate" else QualityStage(settings, deferred=True)
+
+
+def over_the_wire(messages: Iterable[Message]) -> Iterator[Message]:
+    """As a subscriber gets them. The checks of each kind of header are built on first use, which takes milliseconds."""
+    encode, decode = Encoder("warmup"), Decoder()
+    for message in messages:
+        frames = encode(message, lossless=True, published_ns=0, number=0)
+        yield decode([bytearray(frame) for frame in frames]).message
 
 
 def _blocks() -> Iterator[PulseBlock]:
@@ -35,6 +44,8 @@ def _blocks() -> Iterator[PulseBlock]:
         iq: np.ndarray = rng.normal(0, 30, (192, 2, 128, 2)).astype(np.int16 if turn_deg else np.float32)
         iq[:, :, :2] += 9000  # clutter
         iq[70, :, 3] = 9000  # interference
+        iq[100:180:7, :, 30:100] *= 30  # the packets of a radio
+        iq[:, :, 10:16] = rng.normal(0, 30_000, (192, 2, 6, 2)).clip(-30_000, 30_000)  # a receiver at its limit
         pulses["scale"] = 1 / 42
         iq = iq if turn_deg else iq / 42
         if not turn_deg:
