@@ -47,3 +47,19 @@ def test_a_damaged_entry_is_rebuilt(run, tmp_path):
 def test_kernels_run_where_no_cache_can_be_written(run, tmp_path):
     (tmp_path / "__pycache__").touch()  # files stand where the cache folders would go, which stops root as well
     assert run(**dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "own.py"))) == ["42", "0"]
+
+
+def test_a_cached_kernel_needs_no_compiler_and_others_can_be_compiled_against_it(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import numpy as np\nfrom pipeline.kernels.jit import kernel\n"
+        "@kernel\ndef inner(n): return np.ones(n).sum()\n"
+        "@kernel\ndef outer(n): return 2 * inner(n)\n"
+    )
+
+    def python(code):
+        start = "import sys, own; from pipeline.kernels.progress import watch_compiling; watch_compiling(print); "
+        return subprocess.check_output([sys.executable, "-B", "-c", start + code], cwd=tmp_path, text=True).split()
+
+    assert python("print(own.inner(3))") == ["own.inner", "None", "3.0"]
+    warm = python("print(own.inner(3), 'numba.np.arraymath' in sys.modules); print(own.outer(3))")
+    assert warm == ["3.0", "False", "own.outer", "None", "6.0"]
