@@ -14,6 +14,7 @@ from pipeline.settings.schema import Settings
 from producers.formats.arrays.containers import container_of
 from producers.formats.findings import Findings
 from producers.formats.iwrf.metadata import Metadata
+from producers.formats.memory import BLOCK_BYTES
 from producers.formats.opening import read_pulse_file
 from producers.paths import Name, expand, report
 from producers.switches import Switches
@@ -21,6 +22,7 @@ from producers.switches import Switches
 log = logging.getLogger(__name__)
 
 CONTINUES_S = 3600.0  # how much later an IWRF file may start and still rely on the metadata of the one before
+_LOOK_BYTES = 2**17  # read at a time, to find a file's first pulse
 
 
 class Segment(NamedTuple):
@@ -37,6 +39,7 @@ class Segment(NamedTuple):
         *,
         quiet: bool = False,
         on_read: Callable[[int], None] = lambda _: None,
+        block_bytes: int = BLOCK_BYTES,
     ) -> Iterator[PulseBlock]:
         """A file that fails is reported and passed over."""
         switches, metadata = Switches(settings), Metadata()
@@ -55,6 +58,7 @@ class Segment(NamedTuple):
                         polarization=settings.input.polarization,
                         metadata=metadata,
                         on_read=on_read,
+                        block_bytes=block_bytes,
                     )
                 with closing(blocks):
                     yield from map(switches, blocks)
@@ -100,11 +104,15 @@ class PulseFiles:
         self.segments = _segments(expand(names, self.errors), self._settings, self.errors, quiet)
         self.total_bytes = sum(path.stat().st_size for segment in self.segments for path in segment.paths)
         self.on_read: Callable[[int], None] = lambda more_bytes: None
+        self.block_bytes = BLOCK_BYTES  # smaller blocks cost more, but come more evenly
 
     def __iter__(self) -> Iterator[PulseBlock]:
         join = Joiner()
         for segment in self.segments:
-            yield from join(segment, segment.read(self._settings, self.errors, quiet=self._quiet, on_read=self.on_read))
+            blocks = segment.read(
+                self._settings, self.errors, quiet=self._quiet, on_read=self.on_read, block_bytes=self.block_bytes
+            )
+            yield from join(segment, blocks)
 
 
 def _stamp(block: PulseBlock, index: int) -> tuple[int, int]:
@@ -141,7 +149,9 @@ def _start_of(path: Path, settings: Settings, *, alone: bool) -> _Start:
         return _Start((time_ns, 0), path, radar.name or "", set(), container)
     metadata, findings = Metadata(), Findings(str(path), quiet=True)
     with closing(
-        read_pulse_file(path, findings, polarization=settings.input.polarization, metadata=metadata)
+        read_pulse_file(
+            path, findings, polarization=settings.input.polarization, metadata=metadata, block_bytes=_LOOK_BYTES
+        )
     ) as blocks:
         block = next(blocks)
     kinds = {kind for kind in (iwrf.RADAR_INFO, iwrf.PROCESSING, iwrf.CALIBRATION) if kind in metadata}

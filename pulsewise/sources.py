@@ -84,8 +84,10 @@ class Source:
 
     def _replayed(self, settings: Settings, check: Callable[[], None]) -> Iterator[PulseBlock]:
         from producers.files import PulseFiles
+        from producers.formats.records import CHUNK_BYTES
 
         files = PulseFiles(self.files, settings)
+        files.block_bytes = CHUNK_BYTES  # a long read would hold up the pulses that are due
         files.on_read = lambda _: check()  # unpacking a large array file must not look like a hung source
         self.errors = files.errors
         for _ in itertools.count() if self.loop else [0]:

@@ -1,19 +1,17 @@
 """Opening a pulse file: compression and format are told by content, never by name."""
 
-import bz2
-import gzip
-import io
-import zlib
 from collections.abc import Callable, Generator
 from pathlib import Path
 
 from pipeline.model.pulses import PulseBlock
 from producers.formats import radarkit
 from producers.formats.arrays.containers import container_of, holds_moments
+from producers.formats.contents import contents_of
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata
 from producers.formats.iwrf.packets import find_packet, is_too_long
 from producers.formats.iwrf.reader import read_iwrf
+from producers.formats.memory import BLOCK_BYTES
 from producers.formats.records import CHUNK_BYTES
 from producers.formats.tsarchive import read_tsarchive
 
@@ -29,42 +27,6 @@ _OTHER_PACKINGS = {  # the offset and the bytes that mark each
     "gzip": (0, b"\x1f\x8b"),
     "bzip2": (0, b"BZh"),
 }
-
-
-class _Contents:
-    """A file's bytes, decompressed. A compressed file that is cut short gives all that it can."""
-
-    def __init__(self, file: io.BufferedReader, findings: Findings, on_read: Callable[[int], None]) -> None:
-        magic = file.peek(3)[:3]
-        self._file, self._findings, self._on_read = file, findings, on_read
-        self._stream: io.BufferedIOBase = file
-        if magic.startswith(b"\x1f\x8b"):
-            self._stream = gzip.GzipFile(fileobj=file)
-        elif magic == b"BZh":
-            self._stream = bz2.BZ2File(file)
-        self._given = self._position = 0
-        self.start = self._unread = self._next(CHUNK_BYTES)
-
-    def read(self, size: int, /) -> bytes:
-        data, self._unread = self._unread, b""
-        return data or self._next(size)
-
-    def _next(self, size: int) -> bytes:
-        parts = []
-        try:
-            while size > 0 and (part := self._stream.read1(size)):
-                parts.append(part)
-                size -= len(part)
-                self._given += len(part)
-        except EOFError:
-            self._findings.truncation(self._given, "the compressed data end early")
-        except (zlib.error, OSError) as error:
-            if self._stream is self._file:
-                raise
-            raise FormatError(f"the compressed data are damaged ({error}); distrust what came from this file") from None
-        self._on_read(self._file.tell() - self._position)
-        self._position = self._file.tell()
-        return b"".join(parts)
 
 
 def format_of(start: bytes) -> str | None:
@@ -89,7 +51,7 @@ def pulse_format(path: Path) -> str | None:
     if container := container_of(path):
         return None if holds_moments(path, container) else container
     with path.open("rb") as file:
-        return format_of(_Contents(file, Findings(str(path), quiet=True), lambda _: None).start)
+        return format_of(contents_of(file, Findings(str(path), quiet=True), lambda _: None).peek(CHUNK_BYTES))
 
 
 def read_pulse_file(
@@ -100,18 +62,22 @@ def read_pulse_file(
     polarization: str = "auto",
     metadata: Metadata | None = None,
     on_read: Callable[[int], None] = lambda more_bytes: None,
+    block_bytes: int = BLOCK_BYTES,
 ) -> Generator[PulseBlock, None, None]:
     """Any but an array file. `metadata` is that of an IWRF file which this one continues; it is kept up to date."""
     with path.open("rb") as file:
-        contents = _Contents(file, findings, on_read)
-        kind = format_of(contents.start)
-        if not contents.start:
+        contents = contents_of(file, findings, on_read)
+        start = contents.peek(min(CHUNK_BYTES, block_bytes))
+        if format_of(start) is None:
+            start = contents.peek(CHUNK_BYTES)
+        kind = format_of(start)
+        if not start:
             raise FormatError("the file is empty")
         if kind is None:
-            refuse_other_packing(contents.start)
+            refuse_other_packing(start)
             raise FormatError(f"not a pulse file ({_KNOWN}); files of moments go to `assess`")
         if kind == "IWRF":
-            blocks = read_iwrf(contents, findings, metadata, polarization)
+            blocks = read_iwrf(contents, findings, metadata, polarization, block_bytes)
         else:
             blocks = (
                 read_tsarchive(contents, findings, packing, polarization)

@@ -11,9 +11,11 @@ from pipeline.model import iwrf
 from producers.formats.findings import Findings
 
 MAX_PACKET_BYTES = 10_000_000  # LROSE's limit
+OPENING_BYTES = 16
+HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
+SHAPE_BYTES = np.r_[20:24, 104:120, 128:132, 212:224]  # of a pulse: radar id, pulse width, counts, encoding and ranges
 
 _OPENINGS = {"<": struct.Struct("<iiq"), ">": struct.Struct(">iiq")}
-_OPENING_BYTES = 16
 _SEAM_BYTES = 2**16
 _LEAST_BYTES = {kind: layout.itemsize for kind, layout in iwrf.LAYOUTS.items()}
 _CANDIDATE = re.compile(rb"(?=.\x00\x77\x77|\x77\x77\x00.)", re.DOTALL)
@@ -53,7 +55,7 @@ def opening(data: bytes | memoryview, at: int = 0) -> tuple[int, int, int, str] 
 
 def is_too_long(data: bytes, at: int = 0) -> bool:
     """Whether a packet of a kind that we know starts here, with a length over the limit."""
-    if len(data) - at < _OPENING_BYTES:
+    if len(data) - at < OPENING_BYTES:
         return False
     openings = (layout.unpack_from(data, at) for layout in _OPENINGS.values())
     return any(kind in iwrf.LAYOUTS and length > MAX_PACKET_BYTES for kind, length, _ in openings)
@@ -77,7 +79,7 @@ def find_packet(data: bytes, start: int = 0) -> int | None:
 
 def _alike(data: bytes, at: int, length: int) -> int:
     """How many packets from here on are each followed by one with the same id and length."""
-    openings: np.ndarray = np.ndarray((len(data) - at - _OPENING_BYTES) // length + 1, np.uint64, data, at, (length,))
+    openings: np.ndarray = np.ndarray((len(data) - at - OPENING_BYTES) // length + 1, np.uint64, data, at, (length,))
     return int((openings != openings[0]).argmax() or len(openings)) - 1
 
 
@@ -91,6 +93,14 @@ class Framer:
         self._offset = 0  # of `_rest`
         self._lost_at: int | None = None
         self._doubtful: tuple[Packet, int] | None = None  # the packet before damage, and its counter
+
+    def stands_at(self, offset: int) -> bool:
+        """Whether all before this offset is framed, and a packet is expected there."""
+        return self._lost_at is None and self._offset == offset
+
+    def resume(self, offset: int) -> None:
+        """The packets up to here were read elsewhere, and the next bytes are those from here on."""
+        self._rest, self._offset = b"", offset
 
     def feed(self, more: bytes, *, final: bool = False) -> Iterator[Packet]:
         if self._live or len(more) <= _SEAM_BYTES:
@@ -107,7 +117,7 @@ class Framer:
     def _scan(self, data: bytes, at: int, final: bool) -> Iterator[Packet]:
         """`data` begins at `_offset`."""
         view, size, found = memoryview(data), len(data), None
-        while size - at >= _OPENING_BYTES:
+        while size - at >= OPENING_BYTES:
             if self._lost_at is not None:
                 start = find_packet(data, at)
                 if start is None:
@@ -125,10 +135,10 @@ class Framer:
             if end > size and final and find_packet(data, at + 1) is not None:
                 self._lost_at, at = self._offset + at, at + 1  # a wrong length, not a cut file
                 continue
-            if end > size or (size - end < _OPENING_BYTES and not final and not (self._live and end == size)):
+            if end > size or (size - end < OPENING_BYTES and not final and not (self._live and end == size)):
                 break
             packet = Packet(kind, order, self._offset + at, view[at:end])
-            if size - end >= _OPENING_BYTES and (found := opening(data, end)) is None:
+            if size - end >= OPENING_BYTES and (found := opening(data, end)) is None:
                 self._tell_if_too_long(data, end)
                 self._lost_at, self._doubtful, at = packet.offset, (packet, counter), at + 1
                 continue

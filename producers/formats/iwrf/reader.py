@@ -10,11 +10,14 @@ from pipeline.errors import UnsupportedError
 from pipeline.model import iwrf
 from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates
+from producers.formats.contents import Plain
 from producers.formats.findings import Findings, FormatError
 from producers.formats.inference.interpreter import Interpreter
 from producers.formats.inference.runs import NO_RADAR, PHASES, Phase, Run, Stated, Wording
 from producers.formats.iwrf.metadata import MAX_PHASE_DEG, Metadata, stated
-from producers.formats.iwrf.packets import Framer, Packet
+from producers.formats.iwrf.packets import HEADER_BYTES, SHAPE_BYTES, Framer, Packet
+from producers.formats.iwrf.steady import Pulses, SteadyRun
+from producers.formats.memory import BLOCK_BYTES
 from producers.formats.records import CHUNK_BYTES, Readable
 from producers.formats.sigmet import high_snr_table
 
@@ -22,9 +25,9 @@ MAX_TX_DEG = 65536 * 360 / 256  # LROSE scales a 16-bit angle as if it had 8 bit
 
 _WORDING = Wording(mode="xmit_rcv_mode", flag="hv_flag")
 _OWN_MARKERS = int(Marker.RAY_START | Marker.RAY_END | Marker.UNNUMBERED)
-_HEADER_BYTES = iwrf.LAYOUTS[iwrf.PULSE].itemsize
 _TURN_BYTES = slice(188, 192)  # burst_arg_diff of the first channel
-_SHAPE_BYTES = np.r_[20:24, 104:120, 128:132, 212:224]  # radar id, pulse width, counts, encoding and ranges
+_GLANCE_BYTES = 2**17  # enough for the framer to pass some metadata and find the next run
+_PULSE_LAYOUTS = {order: iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(order) for order in ("<", ">")}  # type: ignore[call-overload]
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
 _SCALARS[iwrf.SCALED_SI32] = "i4"
 _SCANS = np.zeros(18, np.uint8)
@@ -38,11 +41,20 @@ _EVENTS = {
 
 
 def read_iwrf(
-    file: Readable, findings: Findings, metadata: Metadata | None = None, polarization: str = "auto"
+    file: Readable,
+    findings: Findings,
+    metadata: Metadata | None = None,
+    polarization: str = "auto",
+    block_bytes: int = BLOCK_BYTES,
 ) -> Iterator[PulseBlock]:
     parser = Parser(findings, metadata, polarization=polarization)
-    while chunk := file.read(CHUNK_BYTES):
+    size = most = min(CHUNK_BYTES, block_bytes)
+    while chunk := file.read(size):
         yield from parser.feed(chunk)
+        size = min(2 * size, most)
+        if isinstance(file, Plain) and parser.is_in_steady_run():
+            yield from parser.read_on(file, block_bytes)
+            size = min(_GLANCE_BYTES, most)
     yield from parser.feed(b"", final=True)
 
 
@@ -53,6 +65,7 @@ class Parser:
         """`polarization` is the setting `input.polarization`."""
         self._findings, self._live, self._polarization = findings, live, polarization
         self._framer = Framer(findings, live=live)
+        self._steady, self._key = SteadyRun(), object()  # the last pulses, and their shape
         self._interpreter = Interpreter(findings, _WORDING, polarization, live=live)
         self._metadata = metadata or Metadata()
         self._layout: tuple[object, Stated, Gates] | None = None
@@ -67,17 +80,28 @@ class Parser:
                 continue
             for key, part in _by_shape(packet) if packet.kind == iwrf.PULSE else [(None, packet)]:
                 if run and key != run_key:
-                    yield from self._block(run, run_key)
+                    yield from self._block(_joined(run), run_key)
                     run = []
                 if key is None:
                     self._take_metadata(part)
                 else:
                     run.append(part)
-                    run_key = key
+                    run_key = self._key = key
+                    self._steady.note(part.order, part.offset, part.rows())
         if run:
-            yield from self._block(run, run_key)
+            yield from self._block(_joined(run), run_key)
         if final:
             yield from self.flush()
+
+    def is_in_steady_run(self) -> bool:
+        return self._framer.stands_at(self._steady.end) and self._steady.is_promising()
+
+    def read_on(self, file: Plain, block_bytes: int) -> Iterator[PulseBlock]:
+        """The rest of a steady run, past the framer. Leaves the file where `feed` must go on."""
+        for pulses in self._steady.read_on(file, block_bytes):
+            file.seek(self._steady.end)
+            self._framer.resume(self._steady.end)
+            yield from self._block(pulses, self._key)
 
     def flush(self) -> Iterator[PulseBlock]:
         """The pulses that were held back to judge their mode by."""
@@ -97,27 +121,25 @@ class Parser:
                 self._metadata.update(packet.kind, record)
             self._layout = None
 
-    def _block(self, run: list[Packet], key: object) -> Iterator[PulseBlock]:
+    def _block(self, run: Pulses, key: object) -> Iterator[PulseBlock]:
         if self._live and iwrf.RADAR_INFO not in self._metadata:
             self._findings.note("passing over pulses until the server sends radar_info")
             return
-        layout = iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(run[0].order)  # type: ignore[arg-type]
-        header_bytes = _joined(run, 0, _HEADER_BYTES)
-        headers = header_bytes.view(layout)[:, 0]
+        headers = run.headers.view(_PULSE_LAYOUTS[run.order])[:, 0]
         try:
-            scalar, shape = _sample_layout(headers[0], run[0])
+            scalar, shape = _sample_layout(headers[0], run)
             if self._layout is None or self._layout[0] != key:
                 self._layout = (key, self._mode(headers[0]), self._gates(headers[0]))
         except FormatError as error:
-            self._findings.damage(run[0].offset, sum(len(packet.data) for packet in run), str(error))
+            self._findings.damage(run.offset, run.size, str(error))
             return
         except UnsupportedError as error:
             self._interpreter.refuse(error)
             return
         _, mode, gates = self._layout
 
-        end = _HEADER_BYTES + scalar.itemsize * shape[0] * shape[1] * 2
-        raw = _joined(run, _HEADER_BYTES, end).view(scalar).reshape(len(headers), *shape, 2)[:, :2]
+        end = scalar.itemsize * shape[0] * shape[1] * 2
+        raw = run.bodies[:, :end].view(scalar).reshape(len(headers), *shape, 2)[:, :2]
         saturation_dbm, burst_gates = self._metadata.sigmet_saturation_dbm(), shape[1] - gates.count
         with np.errstate(all="ignore"):  # damaged values become NaN, which the integrator leaves out
             pulses = self._pulses(headers)
@@ -127,7 +149,7 @@ class Parser:
                 burst_deg = _burst_deg(raw[:, :, :burst_gates], headers, saturation_dbm)
             phases = None
             if not self._metadata.is_own:  # our recordings hold ψ in burst_arg, and are never cohered
-                turn_deg = header_bytes[:, _TURN_BYTES].copy().view(run[0].order + "f4")[:, 0]
+                turn_deg = run.headers[:, _TURN_BYTES].copy().view(run.order + "f4")[:, 0]
                 phases = _phases(headers, turn_deg, burst_deg)
         block = PulseBlock(NO_RADAR, gates, pulses, iq, self._metadata.stream)
         yield from self._interpreter.push(Run(mode, block, headers["hv_flag"], burst_deg, phases))
@@ -195,18 +217,19 @@ def _burst_deg(raw: np.ndarray, headers: np.ndarray, saturation_dbm: float) -> n
 
 def _by_shape(pulses: Packet) -> Iterator[tuple[object, Packet]]:
     """Parts, each with a key that is equal for pulses that can share a block."""
-    shapes = pulses.rows()[:, _SHAPE_BYTES]
+    shapes = pulses.rows()[:, SHAPE_BYTES]
     changes = (np.flatnonzero((shapes[1:] != shapes[:-1]).any(axis=1)) + 1).tolist() if pulses.repeats > 1 else []
     for start, stop in pairwise([0, *changes, pulses.repeats]):
         yield (pulses.order, pulses.length, shapes[start].tobytes()), pulses.part(start, stop)
 
 
-def _joined(run: list[Packet], start: int, stop: int) -> np.ndarray:
-    """The same bytes of every packet, as (packet, byte)."""
-    return np.concatenate([packet.rows()[:, start:stop] for packet in run])
+def _joined(run: list[Packet]) -> Pulses:
+    headers = np.concatenate([packet.rows()[:, :HEADER_BYTES] for packet in run])
+    bodies = np.concatenate([packet.rows()[:, HEADER_BYTES:] for packet in run])
+    return Pulses(run[0].order, run[0].offset, headers, bodies)
 
 
-def _sample_layout(header: np.void, packet: Packet) -> tuple[np.dtype, tuple[int, int]]:
+def _sample_layout(header: np.void, run: Pulses) -> tuple[np.dtype, tuple[int, int]]:
     """The scalar type, and the channels and gates stored, burst gates included."""
     encoding, channels, gates = int(header["iq_encoding"]), int(header["n_channels"]), int(header["n_gates"])
     burst = max(0, int(header["n_gates_burst"]))
@@ -214,20 +237,20 @@ def _sample_layout(header: np.void, packet: Packet) -> tuple[np.dtype, tuple[int
         raise FormatError(f"pulses with the unknown iq_encoding {encoding}")
     if not (1 <= channels <= 4 and 1 <= gates <= MAX_GATES):
         raise FormatError(f"pulses with {channels} channels of {gates} gates (the limits are 4 and {MAX_GATES})")
-    scalar = np.dtype(packet.order + _SCALARS[encoding])
-    if _HEADER_BYTES + 2 * channels * (gates + burst) * scalar.itemsize > packet.length:
+    scalar = np.dtype(run.order + _SCALARS[encoding])
+    if HEADER_BYTES + 2 * channels * (gates + burst) * scalar.itemsize > run.length:
         raise FormatError("pulses shorter than their gate count")
     return scalar, (channels, gates + burst)
 
 
 def _decode(raw: np.ndarray, headers: np.ndarray, saturation_dbm: float) -> np.ndarray:
     encoding = headers["iq_encoding"][0]
+    if encoding == iwrf.FL32:
+        return np.ascontiguousarray(raw, np.float32).view(np.complex64)[..., 0]
     scale, offset = (headers[field].astype(np.float32)[:, None, None, None] for field in ("scale", "offset"))
     if encoding == iwrf.SCALED_SI16 and not offset.any():
         return np.ascontiguousarray(raw, np.int16)
-    if encoding == iwrf.FL32:
-        values = raw
-    elif encoding == iwrf.SIGMET_FL16:
+    if encoding == iwrf.SIGMET_FL16:
         values = high_snr_table().take(raw) * np.float32(10 ** (saturation_dbm / 20))
     elif encoding == iwrf.DBM_PHASE_SI16:
         amplitude = np.exp((raw[..., :1] * scale + offset) * np.float32(np.log(10) / 20))
