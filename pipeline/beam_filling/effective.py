@@ -8,14 +8,17 @@ Here σ² includes the window, and a product of gradients is the mean of its val
 difference is zero on a ridge of ΦDP, where the loss is not.
 """
 
+from typing import Any
+
 import numpy as np
 
-from pipeline.beam_filling.gradients import Side, Sides
+from pipeline.beam_filling.across import ABOVE, BELOW, FARTHER, Across
 from pipeline.beam_filling.indexes import DECORRELATION, PHIDP_BIAS, ZDR_BIAS
+from pipeline.beam_filling.neighbours import SweepProfiles
 from pipeline.beam_filling.profiles import PHI_DP, STEEPEST, Z_DR, Z_H, Z_HV, row_period
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import DB_PER_NEPER, ONE, ZERO, f32, wrap
-from pipeline.theory.beam import SIGMA_PER_WIDTH, Smear
+from pipeline.kernels.vector import DB_PER_NEPER, NAN, ONE, ZERO, f32, wrap
+from pipeline.theory.beam import SIGMA_PER_WIDTH
 
 LEAST_TAIL_DECAY = 0.5  # an echo that grows backwards almost as fast as the window decays does not do so for long
 
@@ -24,31 +27,52 @@ _HALF_RADIAN_SQUARED = f32(0.5 * (np.pi / 180) ** 2)  # per degree²
 _SLOPES = PHI_DP + 1  # the rows of a profile that are differenced
 
 
-def terms_along(
-    own: np.ndarray, near: Sides, wide: Sides, beam_deg: float, smear: Smear, period_deg: float
-) -> np.ndarray:
-    """Of the scanned angle; NaN where neither of the `near` rays has echo. The `wide` ones give the curvature.
-
-    A rectangular window adds width²/12 to σ². An exponential one adds τ²/k to the biases and τ²/k² to the loss, where
-    k = 1 + 0.23 τ ∇Z_HV: its tail lies behind the antenna, and counts for more where it lies on the stronger echo.
-    The curvature adds σ²/2 × ∇²ZDR and σ²/2 × ∇²ΦDP.
-    """
-    fixed_variance = (SIGMA_PER_WIDTH * beam_deg) ** 2 + smear.width_deg**2 / 12
-    return _along(own, *near[0], *near[1], *wide[0], *wide[1], fixed_variance, smear.tail_deg, period_deg)
-
-
-def terms_across(own: np.ndarray, sides: Sides, farther: Side, beam_deg: float, period_deg: float) -> np.ndarray:
-    """Of the fixed angle; NaN where neither sweep has echo.
-
-    The sweeps were scanned at other times, so ΦDP's gradient is held to what the path allows. At the top of a volume
-    the difference to the sweep below misses how ΦDP falls ever faster with height; `farther` then lies below that.
-    """
-    return _across(own, *sides[0], *sides[1], *farther, (SIGMA_PER_WIDTH * beam_deg) ** 2, period_deg)
+def effective_terms(
+    own: SweepProfiles, rows: slice, along: np.ndarray, across: Across, gates: int, beam_deg: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (ray, term, gate) terms of the scanned angle and of the fixed one, for some rays with these neighbours."""
+    beam_variance = (SIGMA_PER_WIDTH * beam_deg) ** 2
+    period_deg = float(own.info.phidp_period_deg)
+    return _terms(own.profiles, own.rays, rows.start, along, *across, gates, beam_variance, period_deg)
 
 
 @kernel
-def _slopes(own: np.ndarray, other: np.ndarray, distance_deg: float, period_deg: float) -> np.ndarray:
-    out = np.empty((_SLOPES, own.shape[1]), np.float32)
+def _terms(
+    profiles: np.ndarray,
+    rays: np.ndarray,
+    first_row: int,
+    along: np.ndarray,
+    opposite: np.ndarray,
+    opposite_deg: np.ndarray,
+    gates: int,
+    beam_variance: float,
+    period_deg: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    out = np.empty((2, len(along), DECORRELATION + 1, gates), np.float32)
+    for k in range(len(along)):
+        own, end = profiles[first_row + k], rays[first_row + k].echo_gates
+        _pad(_along(own, profiles, along[k], end, beam_variance, period_deg), out[0, k])
+        _pad(_across(own, opposite[k], opposite_deg[k], end, beam_variance, period_deg), out[1, k])
+    return out[0], out[1]
+
+
+@kernel
+def _pad(terms: np.ndarray, out: np.ndarray) -> None:
+    """The terms, and NaN beyond their end."""
+    for row in range(len(terms)):
+        source, target = terms[row], out[row]
+        for g in range(len(source)):
+            target[g] = source[g]
+        target[len(source) :] = NAN
+
+
+@kernel
+def _slopes(own: np.ndarray, other: np.ndarray, distance_deg: float, gates: int, period_deg: float) -> np.ndarray:
+    """Over the first so many gates. All are NaN if the distance is, whatever `other` holds."""
+    out = np.empty((_SLOPES, gates), np.float32)
+    if np.isnan(distance_deg):
+        out.reshape(-1)[:] = NAN
+        return out
     per_degree = f32(1 / distance_deg)
     for row in range(_SLOPES):
         period, here, there, slope = row_period(row, period_deg), own[row], other[row], out[row]
@@ -77,22 +101,19 @@ def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 @kernel
 def _along(
-    own: np.ndarray,
-    first: np.ndarray,
-    first_deg: float,
-    second: np.ndarray,
-    second_deg: float,
-    wide_first: np.ndarray,
-    wide_first_deg: float,
-    wide_second: np.ndarray,
-    wide_second_deg: float,
-    fixed_variance: float,
-    tail_deg: float,
-    period_deg: float,
+    own: np.ndarray, profiles: np.ndarray, beside: Any, gates: int, beam_variance: float, period_deg: float
 ) -> np.ndarray:
-    behind, ahead = _slopes(own, first, first_deg, period_deg), _slopes(own, second, second_deg, period_deg)
+    """Of the scanned angle; NaN where neither near ray of the BESIDE record has echo. The wide ones give the curvature.
+
+    A rectangular window adds width²/12 to σ². An exponential one adds τ²/k to the biases and τ²/k² to the loss, where
+    k = 1 + 0.23 τ ∇Z_HV: its tail lies behind the antenna, and counts for more where it lies on the stronger echo.
+    The curvature adds σ²/2 × ∇²ZDR and σ²/2 × ∇²ΦDP.
+    """
+    behind = _slopes(own, profiles[beside.first], beside.first_deg, gates, period_deg)
+    ahead = _slopes(own, profiles[beside.second], beside.second_deg, gates, period_deg)
     out = _products(behind, ahead)
-    gates, tail, fixed = own.shape[1], f32(tail_deg), f32(fixed_variance)
+    tail = f32(beside.tail_deg)
+    fixed = f32(beam_variance + beside.width_deg**2 / 12)
     bias_variance, loss_variance = np.empty(gates, np.float32), np.empty(gates, np.float32)
     for g in range(gates):
         decay = ONE + _NEPER_PER_DB * tail * _mean(behind[Z_HV, g], ahead[Z_HV, g])
@@ -102,11 +123,11 @@ def _along(
     for g in range(gates):
         out[DECORRELATION, g] *= loss_variance[g]
 
-    if wide_first_deg != first_deg:
-        behind = _slopes(own, wide_first, wide_first_deg, period_deg)
-    if wide_second_deg != second_deg:
-        ahead = _slopes(own, wide_second, wide_second_deg, period_deg)
-    per_span = f32(1 / (wide_second_deg - wide_first_deg))
+    if beside.wide_first_deg != beside.first_deg:
+        behind = _slopes(own, profiles[beside.wide_first], beside.wide_first_deg, gates, period_deg)
+    if beside.wide_second_deg != beside.second_deg:
+        ahead = _slopes(own, profiles[beside.wide_second], beside.wide_second_deg, gates, period_deg)
+    per_span = f32(1 / (beside.wide_second_deg - beside.wide_first_deg))
     for row, of in ((ZDR_BIAS, Z_DR), (PHIDP_BIAS, PHI_DP)):
         term, slope_behind, slope_ahead = out[row], behind[of], ahead[of]
         for g in range(gates):
@@ -118,27 +139,28 @@ def _along(
 
 @kernel
 def _across(
-    own: np.ndarray,
-    first: np.ndarray,
-    first_deg: float,
-    second: np.ndarray,
-    second_deg: float,
-    farther: np.ndarray,
-    farther_deg: float,
-    variance: float,
-    period_deg: float,
+    own: np.ndarray, opposite: np.ndarray, opposite_deg: np.ndarray, gates: int, variance: float, period_deg: float
 ) -> np.ndarray:
-    below, above = _slopes(own, first, first_deg, period_deg), _slopes(own, second, second_deg, period_deg)
+    """Of the fixed angle; NaN where neither sweep has echo.
+
+    The sweeps were scanned at other times, so ΦDP's gradient is held to what the path allows. At the top of a volume
+    the difference to the sweep below misses how ΦDP falls ever faster with height; the farther one lies below that.
+    """
+    below_deg, farther_deg = opposite_deg[BELOW], opposite_deg[FARTHER]
+    below = _slopes(own, opposite[BELOW], below_deg, gates, period_deg)
+    above = _slopes(own, opposite[ABOVE], opposite_deg[ABOVE], gates, period_deg)
     if not np.isnan(farther_deg):  # the slope at the ray, of the parabola through the three sweeps
         near = below[PHI_DP]
-        beyond = _slopes(first, farther, farther_deg - first_deg, period_deg)[PHI_DP]
-        share = f32(first_deg / farther_deg)
+        beyond = _slopes(opposite[BELOW], opposite[FARTHER], farther_deg - below_deg, gates, period_deg)[PHI_DP]
+        share = f32(below_deg / farther_deg)
         for g in range(len(near)):
             near[g] = near[g] if np.isnan(beyond[g]) else near[g] + share * (near[g] - beyond[g])
-    _bound(below[PHI_DP], own[STEEPEST], first[STEEPEST])
-    _bound(above[PHI_DP], own[STEEPEST], second[STEEPEST])
+    _bound(below[PHI_DP], own[STEEPEST], opposite[BELOW, STEEPEST])
+    _bound(above[PHI_DP], own[STEEPEST], opposite[ABOVE, STEEPEST])
     out = _products(below, above)
-    out *= f32(variance)
+    for row in range(len(out)):
+        for g in range(gates):
+            out[row, g] *= f32(variance)
     return out
 
 

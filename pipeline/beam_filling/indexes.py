@@ -24,9 +24,9 @@ _INDEX_FLAGS = _NBF_ZDR | _NBF_PHIDP | _NBF_RHOHV | _NO_ELEVATION
 
 
 class Indexes(NamedTuple):
-    """Of one ray or of several."""
+    """Of some rays."""
 
-    values: np.ndarray  # one row for each name in INDEXES
+    values: np.ndarray  # (index, ray, gate), in the order of INDEXES
     flags: np.ndarray  # the flags that were given, with the beam-filling bits set anew
 
     def fields(self) -> dict[str, np.ndarray]:
@@ -34,15 +34,16 @@ class Indexes(NamedTuple):
 
 
 def indexes(along: np.ndarray, across: np.ndarray, power: np.ndarray, flags: np.ndarray, settings: Quality) -> Indexes:
-    """One ray's indexes, from its terms along the sweep and across sweeps.
+    """The indexes of some rays, from their (ray, term, gate) terms along the sweep and across sweeps.
 
     Where one is unknown, the other stands alone. They are missing where `power` is, and where the echo is not weather.
     """
-    result = Indexes(np.empty((len(INDEXES), len(flags)), np.float32), flags.copy())
+    result = Indexes(np.empty((len(INDEXES), *flags.shape), np.float32), np.empty_like(flags))
     _indexes(
         along,
         across,
-        np.array(power, np.float32),  # a copy, so that read-only input needs no second compilation
+        power,
+        flags,
         masked_flags(settings),
         float(settings.zdr_db),
         float(settings.phidp_deg),
@@ -58,29 +59,32 @@ def _indexes(
     along: np.ndarray,
     across: np.ndarray,
     power: np.ndarray,
+    flags: np.ndarray,
     masked: int,
     zdr_limit_db: float,
     phidp_limit_deg: float,
     factor_limit: float,
     out: np.ndarray,
-    flags: np.ndarray,
+    new_flags: np.ndarray,
 ) -> None:
-    for row in range(len(out)):
-        first, second, total = along[row], across[row], out[row]
-        for g in range(len(total)):
-            both = second[g] if np.isnan(first[g]) else first[g] if np.isnan(second[g]) else first[g] + second[g]
-            unusable = np.isnan(power[g]) | (flags[g] & masked > 0)  # `|` has no branch, so the loop vectorises
-            total[g] = NAN if unusable else both
-    zdr_bias, phidp_bias, factor = out[ZDR_BIAS], out[PHIDP_BIAS], out[DECORRELATION]
-    for g in range(len(power)):
-        factor[g] = exp(-factor[g])
+    for ray in range(len(flags)):
+        strength, given, marked = power[ray], flags[ray], new_flags[ray]
+        for row in range(len(out)):
+            first, second, total = along[ray, row], across[ray, row], out[row, ray]
+            for g in range(len(total)):
+                both = second[g] if np.isnan(first[g]) else first[g] if np.isnan(second[g]) else first[g] + second[g]
+                unusable = np.isnan(strength[g]) | (given[g] & masked > 0)  # `|` has no branch, so the loop vectorises
+                total[g] = NAN if unusable else both
+        zdr_bias, phidp_bias, factor = out[ZDR_BIAS, ray], out[PHIDP_BIAS, ray], out[DECORRELATION, ray]
+        for g in range(len(factor)):
+            factor[g] = exp(-factor[g])
 
-    across_bias = across[ZDR_BIAS]
-    for g in range(len(power)):
-        flags[g] = (
-            (flags[g] & ~_INDEX_FLAGS)
-            | (_NBF_ZDR if abs(zdr_bias[g]) > f32(zdr_limit_db) else 0)
-            | (_NBF_PHIDP if abs(phidp_bias[g]) > f32(phidp_limit_deg) else 0)
-            | (_NBF_RHOHV if factor[g] < f32(factor_limit) else 0)
-            | (_NO_ELEVATION if np.isnan(across_bias[g]) & ~np.isnan(power[g]) else 0)
-        )
+        across_bias = across[ray, ZDR_BIAS]
+        for g in range(len(marked)):
+            marked[g] = (
+                (given[g] & ~_INDEX_FLAGS)
+                | (_NBF_ZDR if abs(zdr_bias[g]) > f32(zdr_limit_db) else 0)
+                | (_NBF_PHIDP if abs(phidp_bias[g]) > f32(phidp_limit_deg) else 0)
+                | (_NBF_RHOHV if factor[g] < f32(factor_limit) else 0)
+                | (_NO_ELEVATION if np.isnan(across_bias[g]) & ~np.isnan(strength[g]) else 0)
+            )

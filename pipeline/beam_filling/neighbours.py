@@ -1,123 +1,130 @@
-"""Finding, by angle, the rays and sweeps that lie next to a ray.
+"""The profiles of a sweep with their directions, and the sweeps that lie next to it.
 
 "Along" is the angle that a sweep scans and "across" the one it holds: azimuth and elevation, swapped in an RHI.
+`along.py` and `across.py` find the neighbours of a ray in each.
 """
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.beam_filling.gradients import Side
-from pipeline.beam_filling.profiles import row_period
-from pipeline.kernels.jit import kernel
-from pipeline.kernels.vector import f32, wrap
-from pipeline.model.radar import Gates
-from pipeline.model.rays import SweepInfo
+from pipeline.beam_filling.profiles import PROFILE_ROWS, Smoother
+from pipeline.kernels.jit import inline
+from pipeline.model.rays import HOPPING_BEAM, SweepInfo
+from pipeline.theory.beam import Smear
 
 NEAREST_BEAMS = 0.25  # over less than this, a difference is mostly noise
-OVERHANG_BEAMS = 0.6  # how far past its last ray a sweep still speaks: a little over that ray's half width
+# Real angles wobble about the fixed ones, so a ray may lie this much nearer or farther than its sweep may.
+NEAR_TOLERANCE = 0.8
+FAR_TOLERANCE = 1.1
 LEAST_COSINE = 1e-6  # keeps the scale of azimuth above zero at the zenith
-WIDEST_OFFSET_DEG = 179  # under half a turn, so that near the zenith a ray's two sides do not pass each other
 ANGLE_DECIMALS = 1  # sweeps whose offsets agree to 0.1° are repeats of one angle
+LEAST_FILLED = 0.5  # a finished sweep that uses less of its array moves to a smaller one
+
+PROFILED_RAY = np.dtype(
+    [
+        ("along_deg", "f8"),
+        ("across_deg", "f8"),
+        ("along_scale", "f8"),  # degrees across the beam per degree of angle: cos(elevation) for azimuth
+        ("across_scale", "f8"),
+        ("time_ns", "i8"),
+        ("width_per_step", "f8"),  # the window's `Smear`, for rays one degree apart
+        ("tail_per_step", "f8"),
+        ("echo_gates", "i8"),  # beyond so many, its profile is missing
+    ]
+)
 
 
-class RayWindow(NamedTuple):
-    """When and how a ray's pulses were averaged."""
+class Pointing(NamedTuple):
+    """Where a ray points, and when and how its pulses were averaged."""
 
+    azimuth_deg: float
+    elevation_deg: float
     time_ns: int = 0
     pulses: int = 0
     beta: float = math.nan  # NaN for a rectangular window, or one that is not known
 
 
-class RayProfile(NamedTuple):
-    """One ray's direction and profile."""
-
-    along_deg: float
-    across_deg: float
-    along_scale: float  # degrees across the beam per degree of angle: cos(elevation) for azimuth
-    across_scale: float
-    profile: np.ndarray
-    window: RayWindow
-
-    @classmethod
-    def of(
-        cls, info: SweepInfo, azimuth_deg: float, elevation_deg: float, profile: np.ndarray, window: RayWindow
-    ) -> "RayProfile":
-        cosine = max(abs(math.cos(math.radians(elevation_deg))), LEAST_COSINE)
-        if info.mode == "rhi":
-            if abs(math.remainder(azimuth_deg - info.fixed_angle_deg, 360)) > 90:  # over the top, by its true direction
-                azimuth_deg -= 180
-                elevation_deg = 180 - elevation_deg
-            return cls(elevation_deg % 360, azimuth_deg, 1.0, cosine, profile, window)
-        return cls(azimuth_deg % 360, elevation_deg, cosine, 1.0, profile, window)
-
-    def side(self, other: "RayProfile") -> Side:
-        """Another ray of the same sweep, as seen from this one."""
-        return Side(other.profile, math.remainder(other.along_deg - self.along_deg, 360) * self.along_scale)
-
-
 class SweepProfiles:
-    """The profiles of a finished sweep, ordered by angle."""
+    """The profiles of a sweep, in the order of their coming. Once the sweep is closed, nothing here changes."""
 
-    def __init__(self, info: SweepInfo, rays: Sequence[RayProfile]) -> None:
+    def __init__(self, info: SweepInfo, expected_rays: int) -> None:
         self.info = info
-        self.rays = rays
-        ordered = sorted(rays, key=lambda ray: ray.along_deg)
-        # Three turns in a row, so that north needs no special case.
-        self._ring = ordered * 3
-        self._angles = [ray.along_deg + turn for turn in (-360, 0, 360) for ray in ordered]
-        self._gate_maps: dict[Gates, np.ndarray] = {}
+        self._records = np.empty(expected_rays, PROFILED_RAY)
+        self.rays = self._records[:0]
+        self.profiles = np.empty((expected_rays, PROFILE_ROWS, info.gates.count), np.float32)  # may have rays to spare
+        # The rays by angle, for three turns in a row so that north needs no special case. Empty until it is closed.
+        self.ring_deg = np.empty(0)
+        self.ring_rows = np.empty(0, np.int64)
 
-    def adjacent(self, ray: RayProfile) -> Sequence[RayProfile]:
-        """One of this sweep's rays, with the next by angle on each side."""
-        return self._ring[bisect_left(self._angles, ray.along_deg) - 1 : bisect_right(self._angles, ray.along_deg) + 1]
+    def add(
+        self, pointings: Sequence[Pointing], smoother: Smoother, fields: Mapping[str, np.ndarray], flags: np.ndarray
+    ) -> None:
+        """Some more rays, with their (ray, gate) arrays."""
+        start, stop = len(self.rays), len(self.rays) + len(pointings)
+        if stop > len(self._records):
+            self._move_to(max(stop, 2 * start), self.info.gates.count)
+        ends = smoother.smooth(fields, flags, self.profiles[start:stop]).tolist()
+        self._records[start:stop] = [
+            (*_described(ray, self.info), end) for ray, end in zip(pointings, ends, strict=True)
+        ]
+        self.rays = self._records[:stop]
 
-    def beside(self, ray: RayProfile, nearest_deg: float) -> tuple[Side, Side]:
-        """The closest ray on each side that is at least `nearest_deg` away."""
-        offset_deg = min(nearest_deg / ray.along_scale, WIDEST_OFFSET_DEG)
-        lower = max(bisect_right(self._angles, ray.along_deg - offset_deg) - 1, 0)
-        upper = min(bisect_left(self._angles, ray.along_deg + offset_deg), len(self._angles) - 1)
-        before = Side(self._ring[lower].profile, (self._angles[lower] - ray.along_deg) * ray.along_scale)
-        after = Side(self._ring[upper].profile, (self._angles[upper] - ray.along_deg) * ray.along_scale)
-        return before, after
+    def close(self, info: SweepInfo) -> None:
+        """With what is known of the sweep at its end. `profiles` may then stop at the gate where all echo ends."""
+        self.info = info
+        gates = int(self.rays["echo_gates"].max(initial=1))
+        if len(self.rays) * PROFILE_ROWS * gates < LEAST_FILLED * self.profiles.size:
+            self._move_to(len(self.rays), gates)
+        order = np.argsort(self.rays["along_deg"], kind="stable")
+        self.ring_deg = np.concatenate([self.rays["along_deg"][order] + turn for turn in (-360, 0, 360)])
+        self.ring_rows = np.tile(order, 3)
 
-    def opposite(self, ray: RayProfile, gates: Gates, beam_deg: float, reach_deg: float) -> Side | None:
-        """This sweep at the angle and gates of another sweep's ray, if it covers that angle.
+    def _move_to(self, rays: int, gates: int) -> None:
+        count = len(self.rays)
+        records, profiles = np.empty(rays, PROFILED_RAY), np.empty((rays, PROFILE_ROWS, gates), np.float32)
+        records[:count] = self.rays
+        profiles[:count] = self.profiles[:count, :, :gates]
+        self._records = records
+        self.rays = records[:count]
+        self.profiles = profiles
 
-        Rays of two sweeps seldom line up. Without interpolation, the gradient along would leak into the one across.
-        """
-        angles = self._angles
-        at_deg = ray.along_deg
-        scale = ray.along_scale
-        upper = min(max(bisect_right(angles, at_deg), 1), len(angles) - 1)
-        near, far = upper - 1, upper
-        if angles[upper] - at_deg < at_deg - angles[upper - 1]:
-            near, far = far, near
-        if abs(angles[far] - angles[near]) * scale > reach_deg:
-            # In a gap or past the end of a sector: extrapolate a little from the two nearest rays, or take the one.
-            if abs(angles[near] - at_deg) * scale > OVERHANG_BEAMS * beam_deg:
-                return None
-            far = min(max(2 * near - far, 0), len(angles) - 1)
-            if not NEAREST_BEAMS * beam_deg <= abs(angles[far] - angles[near]) * scale <= reach_deg:
-                far = near
-        share = (at_deg - angles[near]) / (angles[far] - angles[near]) if angles[far] != angles[near] else 0.0
-        near_ray, far_ray = self._ring[near], self._ring[far]
-        profile = np.empty_like(near_ray.profile)
-        _interpolate(near_ray.profile, far_ray.profile, share, float(self.info.phidp_period_deg), profile)
-        if gates is not self.info.gates and gates != self.info.gates:
-            profile = _regrid(profile, self._gate_map(gates))
-        across_deg = near_ray.across_deg + share * math.remainder(far_ray.across_deg - near_ray.across_deg, 360)
-        return Side(profile, math.remainder(across_deg - ray.across_deg, 360) * ray.across_scale)
 
-    def _gate_map(self, gates: Gates) -> np.ndarray:
-        """For each of `gates`, the number of the nearest gate of this sweep, which may lie beyond its ends."""
-        if gates not in self._gate_maps:
-            own = self.info.gates
-            self._gate_maps[gates] = np.rint((gates.range_m - own.first_m) / own.spacing_m).astype(np.int64)
-        return self._gate_maps[gates]
+def _described(ray: Pointing, info: SweepInfo) -> tuple[float, ...]:
+    """The members of PROFILED_RAY, but for the last."""
+    azimuth_deg, elevation_deg = ray.azimuth_deg, ray.elevation_deg
+    cosine = max(abs(math.cos(math.radians(elevation_deg))), LEAST_COSINE)
+    hops = info.settings.get(HOPPING_BEAM, False)
+    smear = Smear() if hops else Smear.of(1.0, ray.pulses / info.radar.pulses_per_sample, ray.beta)
+    if info.mode != "rhi":
+        return azimuth_deg % 360, elevation_deg, cosine, 1.0, ray.time_ns, *smear
+    if abs(math.remainder(azimuth_deg - info.fixed_angle_deg, 360)) > 90:  # over the top, by its true direction
+        azimuth_deg -= 180
+        elevation_deg = 180 - elevation_deg
+    return elevation_deg % 360, azimuth_deg, 1.0, cosine, ray.time_ns, *smear
+
+
+@inline
+def within_reach(distance_deg: float, beam_deg: float, reach_deg: float) -> bool:
+    """Whether a ray so far away may serve as a neighbour."""
+    return NEAR_TOLERANCE * (NEAREST_BEAMS * beam_deg) <= abs(distance_deg) <= FAR_TOLERANCE * reach_deg
+
+
+@inline
+def places(ring_deg: np.ndarray, angle_deg: float) -> tuple[int, int]:
+    """How many of the ring's angles lie under this one, and how many do not lie over it."""
+    low, high = 0, len(ring_deg)
+    while low < high:
+        middle = (low + high) // 2
+        if ring_deg[middle] < angle_deg:
+            low = middle + 1
+        else:
+            high = middle
+    while high < len(ring_deg) and ring_deg[high] == angle_deg:
+        high += 1
+    return low, high
 
 
 def offset_deg(info: SweepInfo, other: SweepInfo) -> float:
@@ -144,23 +151,3 @@ def candidates(
     below = [sweep for sweep in near if offset_deg(info, sweep.info) < 0]
     above = [sweep for sweep in near if offset_deg(info, sweep.info) > 0]
     return below, above
-
-
-@kernel
-def _interpolate(near: np.ndarray, far: np.ndarray, share: float, period_deg: float, out: np.ndarray) -> None:
-    """The profile at `share` of the way from `near` to `far`, or `near` where `far` has no echo."""
-    for row in range(len(near)):
-        period = row_period(row, period_deg)
-        start, end = near[row], far[row]
-        between = out[row]
-        for g in range(len(start)):
-            between[g] = start[g] if np.isnan(end[g]) else start[g] + f32(share) * wrap(end[g] - start[g], period)
-
-
-@kernel
-def _regrid(profile: np.ndarray, source: np.ndarray) -> np.ndarray:
-    out = np.empty((len(profile), len(source)), np.float32)
-    for row in range(len(profile)):
-        for g in range(len(source)):
-            out[row, g] = profile[row, source[g]] if 0 <= source[g] < profile.shape[1] else np.nan
-    return out

@@ -20,13 +20,14 @@ COHERENCE_M = 2000.0  # over this, the ΦDP of rain is steady and that of noise 
 LEAST_USABLE_SHARE = 0.5  # of the smoothing window; with less, the mean speaks for another range
 ROUNDING_MARGIN = 0.99999  # lets a constant phase pass a coherence limit of 1 in float32
 LARGEST_VALUE = 1e6  # dB or degrees; beyond any measurement, so only damaged values fail
+VECTOR_GATES = 32  # a loop over a multiple of this has no slow remainder
 NO_PERIOD = 1e9  # so long that wrapping leaves a difference in dB as it is
 
 LEAST_DEPTH_M = 1000.0  # KDP takes at least this height to fall to nothing; set on real volumes
 HEAVIEST_KDP_DEG_M = 0.01  # may fill the path before the first gate, where nothing is seen
 
 Z_H, Z_DR, Z_HV, PHI_DP, STEEPEST = range(5)  # the rows of a profile
-_PROFILE_ROWS = 5
+PROFILE_ROWS = 5
 _COUNT, _COSINE, _SINE, _SUM_Z_H, _SUM_Z_DR, _SUM_Z_HV = range(6)  # the rows that are summed along range
 _SUMMED_ROWS = 6
 
@@ -69,27 +70,64 @@ class Smoother:
         self._coherence_half = half_window(COHERENCE_M, info.gates.spacing_m)
         self._smoothing_half = half_window(settings.smoothing_m, info.gates.spacing_m)
 
-    def profile(self, fields: Mapping[str, np.ndarray], flags: np.ndarray) -> np.ndarray:
-        """The profile of one ray, NaN where too little of the window is usable."""
-        out = np.empty((_PROFILE_ROWS, len(flags)), np.float32)
-        # The copies give every caller the same array types, and so one compiled kernel.
-        _profile(
-            np.array(fields[self._power_name], np.float32),
-            np.array(fields["ZDR"], np.float32),
-            np.array(fields["PHIDP"], np.float32),
-            np.array(fields["RHOHV"], np.float32),
-            np.array(fields[self._snr_name], np.float32),
-            np.array(flags),
+    def smooth(self, fields: Mapping[str, np.ndarray], flags: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Fills `out` (ray, row, gate) from (ray, gate) arrays, with NaN where too little of the window is usable.
+
+        Returns for each ray the number of gates beyond which it has no echo.
+        """
+        return _profiles(
+            fields[self._power_name],
+            fields["ZDR"],
+            fields["PHIDP"],
+            fields["RHOHV"],
+            fields[self._snr_name],
+            flags,
             self._masked,
             self._min_snr_db,
             self._min_coherence,
             self._period_deg,
             self._coherence_half,
             self._smoothing_half,
+            self._depths_per_degree,
+            self._unseen,
             out,
         )
-        _steepest(out[PHI_DP], self._depths_per_degree, self._period_deg, self._unseen, out[STEEPEST])
-        return out
+
+
+@kernel
+def _profiles(
+    z: np.ndarray,
+    zdr: np.ndarray,
+    phidp: np.ndarray,
+    rhohv: np.ndarray,
+    snr: np.ndarray,
+    flags: np.ndarray,
+    masked: int,
+    min_snr_db: float,
+    min_coherence: float,
+    period_deg: float,
+    coherence_half: int,
+    half: int,
+    depths_per_degree: np.ndarray,
+    unseen: float,
+    out: np.ndarray,
+) -> np.ndarray:
+    rays, gates = z.shape
+    ends = np.empty(rays, np.int64)
+    for ray in range(rays):
+        end = gates
+        while end > 0 and not snr[ray, end - 1] >= f32(min_snr_db):
+            end -= 1
+        end += half  # as far as the last usable gate is smoothed
+        end = min(end + -end % VECTOR_GATES, gates)
+        profile = out[ray]
+        moments = (z[ray][:end], zdr[ray], phidp[ray], rhohv[ray], snr[ray], flags[ray])
+        _profile(*moments, masked, min_snr_db, min_coherence, period_deg, coherence_half, half, profile)
+        _steepest(profile[PHI_DP][:end], depths_per_degree, period_deg, unseen, profile[STEEPEST])
+        for row in range(STEEPEST):
+            profile[row][end:] = NAN
+        ends[ray] = end
+    return ends
 
 
 @kernel
@@ -113,6 +151,7 @@ def _steepest(
             below_highest = max(below_highest - step, ZERO)
             last = phidp[g]
         out[g] = bound
+    out[len(phidp) :] = bound
 
 
 @kernel
@@ -131,7 +170,10 @@ def _profile(
     half: int,
     out: np.ndarray,
 ) -> None:
-    """To vectorise, the mask is a row of ones and zeros, tests are joined with `&`, and a NaN weight marks a gap."""
+    """Of one ray, for as many gates as `z` has.
+
+    To vectorise, the mask is a row of ones and zeros, tests are joined with `&`, and a NaN weight marks a gap.
+    """
     gates = len(z)
     terms = np.empty((_SUMMED_ROWS, gates), np.float32)
     usable = terms[_COUNT]
@@ -156,15 +198,19 @@ def _profile(
         least = f32(min_coherence) * near[_COUNT, g] * f32(ROUNDING_MARGIN)
         length_squared = near[_COSINE, g] * near[_COSINE, g] + near[_SINE, g] * near[_SINE, g]
         usable[g] = usable[g] if length_squared >= least * least else ZERO
-    for target, source in ((cosine, cosine), (sine, sine), (z_hv, z_hv), (terms[_SUM_Z_H], z), (terms[_SUM_Z_DR], zdr)):
+    for term in (cosine, sine, z_hv):
         for g in range(gates):
-            target[g] = source[g] if usable[g] else ZERO
+            term[g] = term[g] if usable[g] else ZERO
+    for g in range(gates):
+        terms[_SUM_Z_H, g] = z[g] if usable[g] else ZERO
+    for g in range(gates):
+        terms[_SUM_Z_DR, g] = zdr[g] if usable[g] else ZERO
 
     # Take running means of what is left, that of ΦDP as a circular mean.
     sums = running_sums(terms, half)
     weight = usable  # the mask has served, and its row is reused
     for g in range(gates):
-        window_gates = min(g, half) + min(gates - 1 - g, half) + 1
+        window_gates = min(g, half) + min(out.shape[1] - 1 - g, half) + 1
         enough = sums[_COUNT, g] >= f32(LEAST_USABLE_SHARE) * f32(window_gates)
         weight[g] = ONE / sums[_COUNT, g] if enough else NAN
     for row, summed_row in ((Z_H, _SUM_Z_H), (Z_DR, _SUM_Z_DR), (Z_HV, _SUM_Z_HV)):

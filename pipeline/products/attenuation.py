@@ -15,12 +15,20 @@ from functools import cache
 
 import numpy as np
 
-from pipeline.kernels.jit import kernel
-from pipeline.kernels.vector import DB_PER_NEPER, NAN, ONE, ZERO, exp, f32, phase_deg, phasor, wrap
+from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.vector import DB_PER_NEPER, NAN, ONE, ZERO, exp, f32, phase_deg, phasor, u64, wrap
 from pipeline.model.fields import FLAGS_FIELD, Flag
 from pipeline.model.radar import EARTH_KM
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import ELEVATION, FOREIGN_FLAGS, LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, has_phase
+from pipeline.products.phase import (
+    ELEVATION,
+    FOREIGN_FLAGS,
+    LARGEST_PHIDP_DEG,
+    UNFIT_FLAGS,
+    as_rows,
+    echo_end,
+    has_phase,
+)
 from pipeline.settings.schema import Attenuation, Settings
 
 log = logging.getLogger(__name__)
@@ -58,20 +66,37 @@ def attenuation_product(
     if alpha is None and beta is None:
         return {}
 
-    rise_deg = phase_rise_deg(fields, flags, info, chosen.melting_height_m, alpha or 0.0)
-    results = {}
-    flag_above_deg = np.inf
-    if alpha is not None:
-        results["PIA"] = alpha * rise_deg
-        results["DBZH_CORR"] = fields["DBZH"] + results["PIA"]
-    if beta is not None and "ZDR" in fields:
-        results["ZDR_CORR"] = fields["ZDR"] + beta * rise_deg
-    if alpha:
-        flag_above_deg = chosen.dbzh_flag_db / alpha
-    if beta and "ZDR" in fields:
+    corrects_zdr = beta is not None and "ZDR" in fields
+    flag_above_deg = chosen.dbzh_flag_db / alpha if alpha else np.inf
+    if beta and corrects_zdr:
         flag_above_deg = min(flag_above_deg, chosen.zdr_flag_db / beta)
-    results[FLAGS_FIELD] = _marked(as_rows(flags), as_rows(rise_deg), flag_above_deg).reshape(flags.shape)
-    return results
+
+    # Without ZDR, DBZH only holds its place.
+    dbz, zdr, phidp, rhohv = (as_rows(fields.get(name, fields["DBZH"])) for name in ("DBZH", "ZDR", "PHIDP", "RHOHV"))
+    if ELEVATION in fields:
+        elevation_deg = fields[ELEVATION].ravel()
+    else:
+        elevation_deg = np.full(len(dbz), info.fixed_angle_deg if info.mode == "ppi" else 0, np.float32)
+    pia, dbz_corrected, zdr_corrected, marked = _correct(
+        dbz,
+        zdr,
+        phidp,
+        rhohv,
+        as_rows(flags),
+        elevation_deg,
+        float(chosen.melting_height_m),
+        float(info.gates.first_m),
+        float(info.gates.spacing_m),
+        float(info.phidp_period_deg),
+        float(alpha or 0),
+        float(beta or 0),
+        flag_above_deg,
+    )
+    results = {} if alpha is None else {"PIA": pia, "DBZH_CORR": dbz_corrected}
+    if corrects_zdr:
+        results["ZDR_CORR"] = zdr_corrected
+    results[FLAGS_FIELD] = marked
+    return {name: values.reshape(flags.shape) for name, values in results.items()}
 
 
 def coefficients(wavelength_m: float | None, settings: Attenuation) -> tuple[float | None, float | None]:
@@ -81,23 +106,6 @@ def coefficients(wavelength_m: float | None, settings: Attenuation) -> tuple[flo
         if wavelength_m is not None and shortest_m < wavelength_m <= longest_m:
             return usual_alpha if alpha is None else alpha, usual_beta if beta is None else beta
     return alpha, beta
-
-
-def phase_rise_deg(
-    fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, melting_height_m: float, alpha: float
-) -> np.ndarray:
-    """ΔΦ of a ray or a sweep, missing where DBZH is."""
-    dbz, phidp, rhohv = (as_rows(fields[name]) for name in ("DBZH", "PHIDP", "RHOHV"))
-    if ELEVATION in fields:
-        elevation_deg = fields[ELEVATION].ravel()
-    else:
-        elevation_deg = np.full(len(dbz), info.fixed_angle_deg if info.mode == "ppi" else 0, np.float32)
-    gates = info.gates
-    ends = _gates_below(elevation_deg, float(melting_height_m), float(gates.first_m), float(gates.spacing_m))
-    size = max(round(STRETCH_M / gates.spacing_m), FEWEST_GATES)
-    period_deg = float(info.phidp_period_deg)
-    rise_deg = _rise(dbz, phidp, rhohv, as_rows(flags), ends, size, gates.spacing_m / 1000, period_deg, float(alpha))
-    return rise_deg.reshape(flags.shape)
 
 
 @cache
@@ -111,51 +119,56 @@ def _warn_once(lacks_alpha: bool, lacks_beta: bool) -> None:
     log.warning("no %s: radar.wavelength_m is not known to be of S, C or X band; set %s", names, keys)
 
 
-@kernel
-def _gates_below(elevation_deg: np.ndarray, height_m: float, first_m: float, spacing_m: float) -> np.ndarray:
-    """How many gates each beam takes to reach a height, by h = r sin θ + r²/2R. It may be more than the ray has."""
+@inline
+def _gates_below(elevation_deg: float, height_m: float, first_m: float, spacing_m: float) -> int:
+    """How many gates a beam takes to reach a height, by h = r sin θ + r²/2R. It may be more than the ray has."""
     radius_m = 1000 * EARTH_KM
-    counts = np.empty(len(elevation_deg), np.int64)
-    for ray in range(len(counts)):
-        climb_m = radius_m * np.sin(np.radians(elevation_deg[ray])) if np.isfinite(elevation_deg[ray]) else 0.0
-        range_m = np.sqrt(climb_m * climb_m + 2 * radius_m * height_m) - climb_m
-        counts[ray] = max(int(np.ceil((range_m - first_m) / spacing_m)), 0)
-    return counts
+    climb_m = radius_m * np.sin(np.radians(elevation_deg)) if np.isfinite(elevation_deg) else 0.0
+    range_m = np.sqrt(climb_m * climb_m + 2 * radius_m * height_m) - climb_m
+    return max(int(np.ceil((range_m - first_m) / spacing_m)), 0)
 
 
 @kernel
-def _marked(flags: np.ndarray, rise_deg: np.ndarray, limit_deg: float) -> np.ndarray:
-    out = np.empty(flags.shape, flags.dtype)
-    for ray in range(len(flags)):
-        for g in range(flags.shape[1]):
-            out[ray, g] = flags[ray, g] & ~_ATTENUATED | (_ATTENUATED if rise_deg[ray, g] > f32(limit_deg) else 0)
-    return out
-
-
-@kernel
-def _rise(
+def _correct(
     dbz: np.ndarray,
+    zdr: np.ndarray,
     phidp: np.ndarray,
     rhohv: np.ndarray,
     flags: np.ndarray,
-    ends: np.ndarray,
-    size: int,
-    gate_km: float,
+    elevation_deg: np.ndarray,
+    melting_height_m: float,
+    first_m: float,
+    spacing_m: float,
     period_deg: float,
     alpha: float,
-) -> np.ndarray:
+    beta: float,
+    flag_above_deg: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """PIA, the corrected Z_H and ZDR, and the new flags. ΔΦ is missing where Z_H is."""
     rays, gates = dbz.shape
-    out = np.zeros((rays, gates), np.float32)
+    size = max(round(STRETCH_M / spacing_m), FEWEST_GATES)
+    out = np.empty((3, rays, gates), np.float32)
+    pia, dbz_corrected, zdr_corrected = out[0], out[1], out[2]
+    marked = np.empty((rays, gates), flags.dtype)
     for ray in range(rays):
-        rise, strength = out[ray], dbz[ray]
-        terms = _terms(strength[: ends[ray]], phidp[ray], rhohv[ray], flags[ray], gate_km, period_deg)
+        melting_gate = _gates_below(elevation_deg[ray], melting_height_m, first_m, spacing_m)
+        end = min(melting_gate, echo_end(dbz[ray]) + size)  # the stretch in which the echo ends stays whole
+        terms = _terms(dbz[ray][:end], phidp[ray], rhohv[ray], flags[ray], spacing_m / 1000, period_deg)
         centres, phases, rooms = _unwrapped(terms, size, period_deg, alpha)
+        rise_deg = np.zeros(gates, np.float32)
         if len(phases) > 1:
-            at_centres = _followed(_never_falling(phases), rooms)
-            _interpolate(centres, at_centres, size, rise)
+            _interpolate(centres, _followed(_never_falling(phases), rooms), size, rise_deg)
         for g in range(gates):
-            rise[g] = NAN if np.isnan(strength[g]) else rise[g]
-    return out
+            rise_deg[g] = NAN if np.isnan(dbz[ray, g]) else rise_deg[g]
+        for g in range(gates):
+            pia[ray, g] = f32(alpha) * rise_deg[g]
+        for g in range(gates):
+            dbz_corrected[ray, g] = dbz[ray, g] + pia[ray, g]
+        for g in range(gates):
+            zdr_corrected[ray, g] = zdr[ray, g] + f32(beta) * rise_deg[g]
+        for g in range(gates):
+            marked[ray, g] = flags[ray, g] & ~_ATTENUATED | (_ATTENUATED if rise_deg[g] > f32(flag_above_deg) else 0)
+    return pia, dbz_corrected, zdr_corrected, marked
 
 
 @kernel
@@ -190,7 +203,7 @@ def _unwrapped(
     last_deg = rise_deg = room_deg = credible_deg = gained_deg = 0.0
     for start in range(0, stretches * size, size):
         count = cosine = sine = own_room_deg = ZERO
-        for g in range(start, start + size):
+        for g in range(u64(start), u64(start + size)):
             count += terms[_COUNT, g]
             cosine += terms[_COSINE, g]
             sine += terms[_SINE, g]
@@ -286,7 +299,7 @@ def _interpolate(centres: np.ndarray, values: np.ndarray, size: int, out: np.nda
     for k in range(len(centres)):
         slope = (values[k] - before) / (centres[k] - start)
         for step in range(centres[k] - start):
-            out[start + step] = before + slope * step
+            out[u64(start + step)] = before + slope * step
         start = centres[k]
         before = values[k]
     out[start:] = before

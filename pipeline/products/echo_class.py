@@ -19,7 +19,7 @@ from pipeline.kernels.running import half_window, running_sums
 from pipeline.kernels.vector import DB_PER_NEPER, ONE, ZERO, exp, f32, phasor
 from pipeline.model.fields import FLAGS_FIELD, Flag
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import LARGEST_PHIDP_DEG, as_rows, has_phase
+from pipeline.products.phase import LARGEST_PHIDP_DEG, as_rows, copied, echo_end, has_phase
 from pipeline.products.strength import dbz_or_guess, rhohv_without_noise
 from pipeline.settings.schema import Settings
 
@@ -67,11 +67,11 @@ def _classify(
     long_half: int,
 ) -> np.ndarray:
     """To vectorise, tests are joined with `&`, and means are compared as sums with so many times the count."""
-    rays, gates = flags.shape
-    out = flags.copy()
-    terms = np.empty((_RHOHV + 1, gates), np.float32)
-    for ray in range(rays):
-        _fill_terms(dbz[ray], zdr[ray], phidp[ray], rhohv[ray], period_deg, terms)
+    out = copied(flags)
+    for ray in range(len(flags)):
+        gates = echo_end(phidp[ray])
+        terms = np.empty((_RHOHV + 1, gates), np.float32)
+        _fill_terms(dbz[ray][:gates], zdr[ray], phidp[ray], rhohv[ray], period_deg, terms)
         short = running_sums(terms[: _DEPOLARISATION + 1], short_half)
         long = running_sums(terms[_COUNT:], long_half)
         long_count, long_depolarisation, long_dbz, long_rhohv = long[0], long[1], long[2], long[3]
@@ -98,7 +98,7 @@ def _classify(
 def _fill_terms(
     dbz: np.ndarray, zdr: np.ndarray, phidp: np.ndarray, rhohv: np.ndarray, period_deg: float, terms: np.ndarray
 ) -> None:
-    """Each term is zero at a gate that lacks a moment."""
+    """For as many gates as `dbz` has. Each term is zero at a gate that lacks a moment."""
     count, cosine, sine, rho = terms[_COUNT], terms[_COSINE], terms[_SINE], terms[_RHOHV]
     for g in range(len(dbz)):
         count[g] = ONE if abs(dbz[g] + zdr[g] + phidp[g] + rhohv[g]) < f32(LARGEST_PHIDP_DEG) else ZERO

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.kernels.jit import kernel
+from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.running import half_window, running_sums
-from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor, wrap
+from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor, u64, wrap
 from pipeline.model.fields import Flag
 from pipeline.model.radar import LIGHT_SPEED_M_S
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import FOREIGN_FLAGS, LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, has_phase
+from pipeline.products.phase import FOREIGN_FLAGS, LARGEST_PHIDP_DEG, UNFIT_FLAGS, as_rows, echo_end, has_phase
 from pipeline.settings.schema import Settings
 
 LEAST_RHOHV = 0.7  # below this the phase is mostly noise, or not that of precipitation
@@ -28,6 +28,9 @@ THINNED_HALF_WINDOW = 16  # gates; a longer half window is thinned to about this
 LARGEST_CELL = 256  # gates; more of them in a cell change its correlations no further
 LEAST_CORRELATION = 0.05  # of adjacent gates; less is not worth measuring
 SHARING_WINDOWS = 3  # how far neighbouring gates share their errors is measured over so many windows
+CORE_GAP = 128  # gates; over a shorter gap between two cores, fitting on is cheaper than starting again
+
+_WEIGHT, _PHASE, _VARIANCE, _STATED = range(4)  # the rows that a fit sums over its window
 
 
 class Window(NamedTuple):
@@ -113,25 +116,47 @@ def _fit_rays(
     rays, gates = phidp.shape
     kdp, kdp_sd = np.empty((rays, gates), np.float32), np.empty((rays, gates), np.float32)
     for ray in range(rays):
-        _fit(phidp[ray], rhohv[ray], sd[ray], flags[ray], choice, usual, kdp[ray], kdp_sd[ray])
+        end = echo_end(phidp[ray])
+        _fit(phidp[ray][:end], rhohv[ray], sd[ray], flags[ray], choice, usual, kdp[ray], kdp_sd[ray])
+        kdp[ray][end:] = NAN
+        kdp_sd[ray][end:] = NAN
 
-        # The short fit is made only from the first gate of a core to the last.
-        first, last = gates, -1
-        for g in range(gates):
-            if dbz[ray, g] >= core_dbz:
-                first = min(first, g)
-                last = g
-        if last < 0:
-            continue
-        start, stop = max(first - core.half, 0), min(last + core.half + 1, gates)
-        span = slice(start, stop)
-        sharp, sharp_sd = np.empty(stop - start, np.float32), np.empty(stop - start, np.float32)
-        _fit(phidp[ray][span], rhohv[ray][span], sd[ray][span], flags[ray][span], choice, core, sharp, sharp_sd)
-        for g in range(first, last + 1):
-            if dbz[ray, g] >= core_dbz and np.isfinite(sharp[g - start]):
-                kdp[ray, g] = sharp[g - start]
-                kdp_sd[ray, g] = sharp_sd[g - start]
+        # The short fit sees no gates but those around the ray's cores, from the first to the last.
+        cores = _core_gates(dbz[ray], core_dbz)
+        reach = (SHARING_WINDOWS + 1) * core.half + 1  # of all that a gate's fit and its error take in
+        first = 0
+        for last in range(len(cores)):
+            if last + 1 < len(cores) and cores[last + 1] - cores[last] < CORE_GAP + 2 * reach:
+                continue
+            start = max(cores[first] - reach, cores[0] - core.half, 0)
+            stop = min(cores[last] + reach + 1, cores[-1] + core.half + 1, gates)
+            span = slice(start, stop)
+            sharp, sharp_sd = np.empty(stop - start, np.float32), np.empty(stop - start, np.float32)
+            _fit(phidp[ray][span], rhohv[ray][span], sd[ray][span], flags[ray][span], choice, core, sharp, sharp_sd)
+            for g in cores[first : last + 1]:
+                if np.isfinite(sharp[g - start]):
+                    kdp[ray, g] = sharp[g - start]
+                    kdp_sd[ray, g] = sharp_sd[g - start]
+            first = last + 1
     return kdp, kdp_sd
+
+
+@inline
+def _core_gates(dbz: np.ndarray, core_dbz: float) -> np.ndarray:
+    cores = np.empty(len(dbz), np.int64)
+    count = 0
+    for g in range(len(dbz)):
+        if dbz[g] >= core_dbz:
+            cores[count] = g
+            count += 1
+    return cores[:count]
+
+
+@inline
+def _against(phidp_deg: float, centre_deg: float, period: float) -> float:
+    """As `wrap` of their difference, but without a division for each gate."""
+    difference = phidp_deg - centre_deg
+    return difference - period * np.rint(difference * (ONE / period))
 
 
 @kernel
@@ -145,12 +170,15 @@ def _fit(
     kdp: np.ndarray,
     kdp_sd: np.ndarray,
 ) -> None:
-    """To vectorise, tests are joined with `&`, and a gate is left out by a weight of zero."""
+    """For as many gates as `phidp` has.
+
+    To vectorise, tests are joined with `&`, and a gate is left out by a weight of zero.
+    """
     gates, half = len(phidp), window.half
     period = f32(choice.period_deg)
     padded = np.zeros((4, gates + 2 * half), np.float32)
-    weights, phases = padded[0][half:], padded[1][half:]
-    variances, stated = padded[2][half:], padded[3][half:]
+    weights, phases = padded[_WEIGHT][half:], padded[_PHASE][half:]
+    variances, stated = padded[_VARIANCE][half:], padded[_STATED][half:]
     for g in range(gates):
         present = abs(phidp[g]) < f32(LARGEST_PHIDP_DEG)
         usable = (rhohv[g] >= f32(LEAST_RHOHV)) & (flags[g] & choice.unfit == 0) & present
@@ -174,30 +202,36 @@ def _fit(
     for g in range(gates):
         centre[g] = phase_deg(sum_sine[g], sum_cosine[g]) * (period / f32(360))
 
-    # The sums of the fit, for one place in all windows at a time. x counts gates from the centre, and y is the phase.
+    # The sums of the fit. x counts gates from the centre, and y is the phase. All windows begin with their centre, and
+    # then take in the two gates at ±x at a time.
     sums = np.zeros((8, gates), np.float32)
     count, sum_x, sum_xx = sums[0], sums[1], sums[2]
     sum_y, sum_xy, sum_yy = sums[3], sums[4], sums[5]
     sum_variance, sum_stated = sums[6], sums[7]  # weighted by x², as the slope's variance is
-    offsets = range(half % window.stride, 2 * half + 1, window.stride)
-    for offset in offsets:
-        x = f32(offset - half)
-        weight, phase = padded[0][offset:], padded[1][offset:]
-        for g in range(gates):
-            count[g] += weight[g]
-            sum_x[g] += weight[g] * x
-            sum_xx[g] += weight[g] * x * x
-        for g in range(gates):
-            difference = phase[g] - centre[g]
-            y = weight[g] * (difference - period * np.rint(difference * (ONE / period)))  # wrapped, undivided
-            sum_y[g] += y
-            sum_xy[g] += y * x
-            sum_yy[g] += y * y
+    for g in range(gates):
+        y = weights[g] * _against(phases[g], centre[g], period)
+        count[g] = weights[g]
+        sum_y[g] = y
+        sum_yy[g] = y * y
+    distances = range(window.stride, half + 1, window.stride)
+    for distance in distances:
+        x = f32(distance)
+        near, far = u64(half - distance), u64(half + distance)  # unsigned, so that Numba tests for no negative index
+        for g in range(u64(gates)):
+            near_weight, far_weight = padded[_WEIGHT, near + g], padded[_WEIGHT, far + g]
+            count[g] += far_weight + near_weight
+            sum_x[g] += (far_weight - near_weight) * x
+            sum_xx[g] += (far_weight + near_weight) * (x * x)
+        for g in range(u64(gates)):
+            near_y = padded[_WEIGHT, near + g] * _against(padded[_PHASE, near + g], centre[g], period)
+            far_y = padded[_WEIGHT, far + g] * _against(padded[_PHASE, far + g], centre[g], period)
+            sum_y[g] += far_y + near_y
+            sum_xy[g] += (far_y - near_y) * x
+            sum_yy[g] += far_y * far_y + near_y * near_y
         if choice.has_sd:
-            variance, known = padded[2][offset:], padded[3][offset:]
-            for g in range(gates):
-                sum_variance[g] += variance[g] * (x * x)
-                sum_stated[g] += known[g] * (x * x)
+            for g in range(u64(gates)):
+                sum_variance[g] += (padded[_VARIANCE, far + g] + padded[_VARIANCE, near + g]) * (x * x)
+                sum_stated[g] += (padded[_STATED, far + g] + padded[_STATED, near + g]) * (x * x)
 
     slopes, lever = np.empty(gates, np.float32), np.empty(gates, np.float32)  # the lever is Σ (x − x̄)²
     for g in range(gates):
@@ -205,7 +239,7 @@ def _fit(
         slopes[g] = (count[g] * sum_xy[g] - sum_x[g] * sum_y[g]) / determinant
         lever[g] = determinant / count[g]
     for g in range(gates):
-        enough = (count[g] > f32(LEAST_USABLE_SHARE * len(offsets))) & np.isfinite(phidp[g])
+        enough = (count[g] > f32(LEAST_USABLE_SHARE * (2 * len(distances) + 1))) & np.isfinite(phidp[g])
         kdp[g] = slopes[g] * f32(choice.kdp_per_slope) if enough else NAN
 
     # The variance of ΦDP, raised by as much as correlation raises the slope's.
@@ -232,17 +266,20 @@ def _inflation(
     """
     gates = len(slopes)
     inflation = np.full(gates, f32(window.inflation))
-    if window.next_correlation < LEAST_CORRELATION:
+    if window.next_correlation < LEAST_CORRELATION or f32(window.inflation) == ONE:
         return inflation
     terms = np.zeros((2, gates), np.float32)
+    squares, expected = terms[0], terms[1]
+    next_phases, next_variances, next_stated = phases[1:], variances[1:], stated[1:]
     for g in range(gates - 1):
-        step = wrap(phases[g + 1] - phases[g] - slopes[g], period)
-        is_pair = (stated[g] * stated[g + 1] > ZERO) & np.isfinite(step)
-        terms[0, g] = step * step if is_pair else ZERO
-        terms[1, g] = variances[g] + variances[g + 1] if is_pair else ZERO
+        step = wrap(next_phases[g] - phases[g] - slopes[g], period)
+        is_pair = (stated[g] * next_stated[g] > ZERO) & np.isfinite(step)
+        squares[g] = step * step if is_pair else ZERO
+        expected[g] = variances[g] + next_variances[g] if is_pair else ZERO
     pooled = running_sums(terms, SHARING_WINDOWS * window.half)
+    squares, expected = pooled[0], pooled[1]
     for g in range(gates):
-        if pooled[1, g] > ZERO:
-            share = (1 - pooled[0, g] / pooled[1, g]) / window.next_correlation
-            inflation[g] = 1 + (window.inflation - 1) * min(max(share, 0.0), 1.0)
+        share = (ONE - squares[g] / expected[g]) / f32(window.next_correlation)
+        measured = ONE + f32(window.inflation - 1) * min(max(share, ZERO), ONE)
+        inflation[g] = measured if expected[g] > ZERO else inflation[g]
     return inflation

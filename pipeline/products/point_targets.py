@@ -1,19 +1,19 @@
 """Aircraft, masts and wind turbines: echo no deeper than the pulse, that stands far over the gates around it.
 
 One ray shows the target itself. In the rays beside it the beam's flank still spoils the moments, but may not stand out.
-So the quality steps flag the same gates there too, with `beside_targets`, once those rays have come.
+So the quality steps flag the same gates there too, with `with_targets_beside`, once those rays have come.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.kernels.jit import kernel
+from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.vector import f32, wrap
 from pipeline.model.fields import FLAGS_FIELD, Flag
 from pipeline.model.radar import LIGHT_SPEED_M_S
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import as_rows
+from pipeline.products.phase import as_rows, copied, echo_end
 from pipeline.products.strength import dbz_or_guess, noise_dbz
 from pipeline.settings.schema import Settings
 
@@ -25,59 +25,43 @@ STEADY_PHASE_DEG = 10.0  # while each of those lies within this of it
 BESIDE_BEAMS = 1.6  # a ray farther from the target's than this is no neighbour
 USUAL_BEAM_DEG = 1.0
 
-_NON_WEATHER = np.uint16(Flag.NON_WEATHER)
+TARGETS = "point_targets"  # stands among the fields until the quality steps end: True at a gate that holds a target
+_POWERS = ("DBTH", "DBZH", "SNRH")  # a gate has echo if the first of these that its sweep has is not missing
+_NON_WEATHER = int(Flag.NON_WEATHER)
 
 
 def point_target_product(
     fields: Mapping[str, np.ndarray], flags: np.ndarray, info: SweepInfo, settings: Settings
 ) -> dict[str, np.ndarray]:
-    """Sets `non_weather`."""
-    targets = find_targets(fields, info, settings)
-    return {} if targets is None else {FLAGS_FIELD: with_targets(fields, flags, targets)}
-
-
-def find_targets(fields: Mapping[str, np.ndarray], info: SweepInfo, settings: Settings) -> np.ndarray | None:
-    """Which gates of a ray or a sweep hold a point target; None if none does."""
-    if not settings.non_weather.enabled or fields.keys().isdisjoint(("DBTH", "DBZH", "SNRH")):
-        return None
+    """Sets `non_weather`, and gives TARGETS for the rays beside these."""
+    if not settings.non_weather.enabled or fields.keys().isdisjoint(_POWERS):
+        return {}
     spacing_m = info.gates.spacing_m
     depth = max(round(LIGHT_SPEED_M_S * (info.radar.pulse_width_s or 0) / 2 / spacing_m), 1)  # of the pulse, in gates
     prominence_db = max(PROMINENCE_DB, PROMINENCE_DB_PER_KM * (depth + 1) * spacing_m / 1000)
     power = _power(fields, info)
     phidp = fields["PHIDP"] if "PHIDP" in fields else np.full_like(power, np.nan)
     period_deg = float(info.phidp_period_deg)
-    targets, count = _find(as_rows(power), as_rows(phidp), noise_dbz(info), depth, prominence_db, period_deg)
-    return targets.reshape(power.shape) if count else None
+    targets, marked = _find(
+        as_rows(power), as_rows(phidp), as_rows(flags), noise_dbz(info), depth, prominence_db, period_deg
+    )
+    return {TARGETS: targets.reshape(flags.shape), FLAGS_FIELD: marked.reshape(flags.shape)}
 
 
-def with_targets(fields: Mapping[str, np.ndarray], flags: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """New flags, with `non_weather` at those of the gates that have echo."""
-    power = next(fields[name] for name in ("DBTH", "DBZH", "SNRH") if name in fields)
-    return np.where(targets & np.isfinite(power), flags | _NON_WEATHER, flags)
-
-
-def are_beside(
-    azimuth_step_deg: np.ndarray | float, elevation_step_deg: np.ndarray | float, info: SweepInfo
+def with_targets_beside(
+    fields: Mapping[str, np.ndarray], flags: np.ndarray, rays: np.ndarray, rows: slice, info: SweepInfo, *, whole: bool
 ) -> np.ndarray:
-    """Whether rays so far apart see the same targets."""
-    distance_deg = np.hypot((azimuth_step_deg + 180) % 360 - 180, (elevation_step_deg + 180) % 360 - 180)
-    return np.asarray(distance_deg <= BESIDE_BEAMS * (info.radar.beam_width_deg or USUAL_BEAM_DEG))
+    """The flags of some rows of a sweep, with `non_weather` where the ray before or the ray after holds a target.
 
-
-def beside_targets(
-    fields: Mapping[str, np.ndarray], rays: np.ndarray, rows: slice, info: SweepInfo, settings: Settings
-) -> np.ndarray | None:
-    """For some rows of a sweep, the gates at which the ray before or the ray after holds a target."""
-    wider = np.arange(rows.start - 1, min(rows.stop, len(rays)) + 1) % len(rays)  # a full turn's ends are neighbours
-    used = ("DBTH", "DBZH", "SNRH", "PHIDP")
-    targets = find_targets({name: fields[name][wider] for name in used if name in fields}, info, settings)
-    if targets is None:
-        return None
-    is_pair = are_beside(np.diff(rays["azimuth_deg"][wider]), np.diff(rays["elevation_deg"][wider]), info)[:, None]
-    beside = np.zeros_like(targets)
-    beside[1:] = targets[:-1] & is_pair
-    beside[:-1] |= targets[1:] & is_pair
-    return beside[1:-1]
+    The arrays are those of all the sweep's rays so far. If it is `whole`, its two ends may be neighbours too.
+    """
+    if TARGETS not in fields:
+        return flags[rows]
+    power = next(fields[name] for name in _POWERS if name in fields)
+    angles_deg = np.array([rays["azimuth_deg"], rays["elevation_deg"]], np.float32)
+    reach_deg = BESIDE_BEAMS * (info.radar.beam_width_deg or USUAL_BEAM_DEG)
+    targets = as_rows(fields[TARGETS])
+    return _beside(targets, angles_deg, reach_deg, whole, rows.start, as_rows(power[rows]), as_rows(flags[rows]))
 
 
 def _power(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
@@ -85,28 +69,72 @@ def _power(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
     return fields["DBTH"] if "DBTH" in fields else dbz_or_guess(fields, info)
 
 
+@inline
+def _mark(targets: np.ndarray, power: np.ndarray, flags: np.ndarray) -> None:
+    """Flags those of one ray's targets that have echo. `&` has no branch, so the loop vectorises."""
+    for g in range(len(flags)):
+        flags[g] |= _NON_WEATHER if targets[g] & np.isfinite(power[g]) else 0
+
+
+@kernel
+def _beside(
+    targets: np.ndarray,
+    angles_deg: np.ndarray,
+    reach_deg: float,
+    whole: bool,
+    first_row: int,
+    power: np.ndarray,
+    flags: np.ndarray,
+) -> np.ndarray:
+    """`power` and `flags` begin at `first_row` of the other arrays."""
+    azimuth_deg, elevation_deg = angles_deg[0], angles_deg[1]
+    rays = len(azimuth_deg)
+    out = copied(flags)
+    for k in range(len(flags)):
+        row = first_row + k
+        for beside in (row - 1, row + 1):
+            if not (whole or 0 <= beside < rays):
+                continue
+            other = beside % rays
+            turn_deg = wrap(azimuth_deg[other] - azimuth_deg[row], 360.0)
+            climb_deg = wrap(elevation_deg[other] - elevation_deg[row], 360.0)
+            if np.hypot(turn_deg, climb_deg) <= reach_deg:
+                _mark(targets[other], power[k], out[k])
+    return out
+
+
 @kernel
 def _find(
-    dbz: np.ndarray, phidp: np.ndarray, noise: np.ndarray, depth: int, prominence_db: float, period_deg: float
-) -> tuple[np.ndarray, int]:
-    """A gate is compared with two on each side, just beyond the pulse. A missing one counts as noise."""
+    dbz: np.ndarray,
+    phidp: np.ndarray,
+    flags: np.ndarray,
+    noise: np.ndarray,
+    depth: int,
+    prominence_db: float,
+    period_deg: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The targets and the new flags.
+
+    A gate is compared with two on each side, just beyond the pulse. A missing one counts as noise.
+    """
     rays, gates = dbz.shape
     targets = np.zeros((rays, gates), np.bool_)
-    count = 0
+    marked = copied(flags)
     near, far = depth + 1, depth + 2
     if gates <= 2 * far:
-        return targets, count
+        return targets, marked
     padded = np.full(gates + 2 * far, -np.inf, np.float32)
     level = padded[far:]
     before, just_before, just_after, after = padded, padded[far - near :], level[near:], level[far:]
     excess = np.empty(gates, np.float32)
     for ray in range(rays):
         power = dbz[ray]
+        end = echo_end(power)
         for g in range(gates):
             level[g] = noise[g] if np.isnan(power[g]) else power[g]
-        for g in range(gates):
+        for g in range(end):
             excess[g] = power[g] - max(max(before[g], just_before[g]), max(just_after[g], after[g]))
-        for g in range(gates):
+        for g in range(end):
             if not excess[g] > f32(FAINT_DB):
                 continue
             if excess[g] > f32(prominence_db) or _has_odd_phase(phidp[ray], g, near, far, period_deg):
@@ -114,8 +142,8 @@ def _find(
                 is_nearer = padded[far + g - 1] > level[g + 1]
                 first = g - depth if is_nearer else g - depth + 1
                 targets[ray, max(first, 0) : first + 2 * depth] = True
-                count += 1
-    return targets, count
+        _mark(targets[ray], power, marked[ray])
+    return targets, marked
 
 
 @kernel

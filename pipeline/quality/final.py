@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ from pipeline.beam_filling.assessing import Assessor, sweep_profiles
 from pipeline.beam_filling.neighbours import SweepProfiles
 from pipeline.model.fields import Flag
 from pipeline.model.rays import Sweep
-from pipeline.products.point_targets import beside_targets
+from pipeline.products.point_targets import TARGETS
 from pipeline.products.registry import recorded_sections
 from pipeline.products.system_phidp import system_phidp_deg
-from pipeline.quality.steps import Flagged, Surroundings, assess, prepare, with_index_settings
+from pipeline.quality.steps import BATCH_GATES, Flagged, Surroundings, assess, prepare, with_index_settings
 from pipeline.settings.schema import Settings
 
 SLICE_GATES = 8000  # about half a millisecond of work, which is the longest that a live ray waits
@@ -34,7 +33,7 @@ def assess_volume(sweeps: Sequence[Sweep], settings: Settings, *, products: bool
     Without `products`, the work ends with the indexes. A field that no step computes stays the very same array.
     """
     prepared = [_prepared(sweep, settings) for sweep in sweeps]
-    profiles = [sweep_profiles(sweep, settings.quality) for sweep in prepared]
+    profiles = [_profiles(sweep, settings) for sweep in prepared]
     others = [own for own in profiles if own is not None]
     results: list[Sweep] = []
     for sweep, own in zip(prepared, profiles, strict=True):
@@ -43,40 +42,55 @@ def assess_volume(sweeps: Sequence[Sweep], settings: Settings, *, products: bool
     return results
 
 
-def finish(ready: ReadySweep, settings: Settings, *, products: bool = True) -> Iterator[Sweep | None]:
-    """Gives None after each slice of the work, and then the sweep."""
+def finish(
+    ready: ReadySweep, settings: Settings, *, products: bool = True, live: bool = False
+) -> Iterator[Sweep | None]:
+    """Gives None after each slice of the work, and then the sweep. If `live`, no slice takes long.
+
+    It changes nothing that it was given, so several sweeps may be finished at once in different threads.
+    """
     sweep = ready.sweep
-    assessor = Assessor(sweep.info, ready.others, settings.quality)
+    given = Flagged(sweep.fields, sweep.flags).read_only()
+    assessor = Assessor(ready.own, ready.others, settings.quality) if ready.own else None
+    around = Surroundings(sweep.info, sweep.rays, True, assessor)
     computed: dict[str, np.ndarray] = {}
     flags = np.empty_like(sweep.flags)
-    slice_rays = 1 + SLICE_GATES // sweep.info.gates.count
+    slice_rays = 1 + (SLICE_GATES if live else BATCH_GATES) // sweep.info.gates.count
     for start in range(0, len(sweep.rays), slice_rays):
         rows = slice(start, start + slice_rays)
-        given = Flagged({name: values[rows] for name, values in sweep.fields.items()}, sweep.flags[rows])
-        find_indexes = partial(assessor.final_indexes, ready.own, rows) if ready.own else None
-        targets = beside_targets(sweep.fields, sweep.rays, rows, sweep.info, settings)
-        around = Surroundings(sweep.rays["elevation_deg"][rows].copy(), targets, find_indexes)
-        result = assess(given, around, sweep.info, settings, products=products)
+        result = assess(given, rows, around, settings, products=products)
+        if start == 0:
+            computed = _empty_fields(list(result.fields), flags.shape, live=live)
         flags[rows] = result.flags
         for name, values in result.fields.items():
-            if values is given.fields.get(name):
-                continue
-            if name not in computed:
-                computed[name] = np.empty(flags.shape, np.float32)
             computed[name][rows] = values
         yield None
 
-    sweep = replace(sweep, fields=sweep.fields | computed, flags=flags)
-    if ready.own:
+    fields = sweep.fields | computed
+    fields.pop(TARGETS, None)
+    sweep = replace(sweep, fields=fields, flags=flags)
+    if assessor:
         sweep = replace(sweep, info=with_index_settings(sweep.info, settings.quality), neighbours=assessor.neighbours())
     yield _described(sweep, settings) if products else sweep
+
+
+def _empty_fields(names: Sequence[str], shape: tuple[int, ...], *, live: bool) -> dict[str, np.ndarray]:
+    """One large array gets huge pages, which cost less in all, but in bursts that a live ray would wait for."""
+    if live:
+        return {name: np.empty(shape, np.float32) for name in names}
+    return dict(zip(names, np.empty((len(names), *shape), np.float32), strict=True))
+
+
+def _profiles(sweep: Sweep, settings: Settings) -> SweepProfiles | None:
+    fields, flags = Flagged(sweep.fields, sweep.flags).read_only()
+    return sweep_profiles(replace(sweep, fields=fields, flags=flags), settings.quality)
 
 
 def _prepared(sweep: Sweep, settings: Settings) -> Sweep:
     # A sweep that was assessed before is judged afresh.
     flags = sweep.flags & ~np.uint16(Flag.NON_WEATHER) if settings.non_weather.enabled else sweep.flags
     data = prepare(Flagged(sweep.fields, flags), sweep.info, settings)
-    return replace(sweep, fields=data.fields, flags=data.flags)
+    return replace(sweep, fields=sweep.fields | data.fields, flags=data.flags)
 
 
 def _described(sweep: Sweep, settings: Settings) -> Sweep:

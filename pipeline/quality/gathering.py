@@ -1,5 +1,7 @@
 """Rays gathered into the arrays of their sweep as they come."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from pipeline.model.rays import RAY, RAY_COLUMNS, Ray, Revision, Sweep
@@ -8,36 +10,79 @@ from pipeline.quality.steps import Flagged
 STEP_RAYS = 32  # sweeps of about one size get arrays of exactly one size, so the allocator can reuse them
 UNFOLDED_SHARE = 0.75  # of the widest Nyquist velocity; one period alone gives half of it or less
 
+_record_of = attrgetter(*RAY_COLUMNS)
+
 
 class Gathering:
-    def __init__(self, first: Ray, expected_rays: int) -> None:
+    def __init__(self, first: Ray, expected_rays: int, *, in_one_array: bool = False) -> None:
+        """`in_one_array`, a ray's fields are copied at one stroke and into huge pages.
+
+        That costs less in all, but the first ray then takes milliseconds.
+        """
         self._last = first
-        self._records: list[tuple[float, ...]] = []
+        self._count = 0
         capacity = (expected_rays // STEP_RAYS + 1) * STEP_RAYS
+        self._records = np.empty(capacity, RAY)
         self._flags = np.empty((capacity, first.sweep.gates.count), first.flags.dtype)
         self._fields: dict[str, np.ndarray] = {}
+        self._measured: np.ndarray | None = None  # (field, ray, gate)
+        if in_one_array:
+            self._measured = np.empty((len(first.names), *self._flags.shape), first.values.dtype)
+            self._fields = dict(zip(first.names, self._measured, strict=True))
+        self._view: Flagged | None = None
 
     def __len__(self) -> int:
-        return len(self._records)
+        return self._count
 
-    def add(self, ray: Ray, data: Flagged) -> None:
-        """The time and angles of `ray`, with the gates of `data`. All must have one sweep and the same fields."""
-        row = len(self._records)
-        if row == 0:
-            self._fields = {name: np.empty(self._flags.shape, values.dtype) for name, values in data.fields.items()}
-        elif row == len(self._flags):
-            self._fields = {name: _doubled(array) for name, array in self._fields.items()}
-            self._flags = _doubled(self._flags)
-        for name, values in data.fields.items():
-            self._fields[name][row] = values
-        self._flags[row] = data.flags
-        self._records.append(tuple(getattr(ray, column) for column in RAY_COLUMNS))
+    @property
+    def rays(self) -> np.ndarray:
+        """The RAY records so far."""
+        return self._records[: self._count]
+
+    @property
+    def data(self) -> Flagged:
+        """Read-only views of the arrays, which have rows to spare."""
+        if self._view is None:
+            self._view = Flagged(self._fields, self._flags).read_only()
+        return self._view
+
+    def add(self, ray: Ray, data: Flagged | None = None) -> None:
+        """`ray`, or its time and angles with the gates of `data`. All must have one sweep and the same fields."""
+        row = self._count
+        if row == len(self._flags):
+            self._grow()
+        if data is None and self._measured is not None:
+            self._measured[:, row] = ray.values
+            self._flags[row] = ray.flags
+        else:
+            self.put(row, data or Flagged(dict(zip(ray.names, ray.values, strict=True)), ray.flags))
+        self._records[row] = _record_of(ray)
+        self._count += 1
         self._last = ray
+
+    def put(self, rows: int | slice, data: Flagged) -> None:
+        """Sets the flags of some rows, and those of their fields that `data` has."""
+        for name, values in data.fields.items():
+            if name not in self._fields:
+                self._fields[name] = np.empty(self._flags.shape, values.dtype)
+                self._view = None
+            self._fields[name][rows] = values
+        self._flags[rows] = data.flags
+
+    def _grow(self) -> None:
+        larger = {}
+        if self._measured is not None:
+            self._measured = _doubled(self._measured)
+            larger = dict(zip(self._last.names, self._measured, strict=True))
+        self._fields = larger | {name: _doubled(array) for name, array in self._fields.items() if name not in larger}
+        self._flags = _doubled(self._flags)
+        self._records = np.concatenate([self._records, self._records])
+        self._view = None
 
     def sweep(self, revision: Revision | None) -> Sweep:
         """The finished sweep, which takes over the arrays."""
         fields = {name: array[: len(self)] for name, array in self._fields.items()}
-        rays = np.array(self._records, RAY)
+        rays = self.rays.copy()
         if revision and revision.prt_scheme and "VRADH" in fields:
             # Rays from before the second period showed are folded, which would look right among the others.
             folded = rays["nyquist_m_s"] < UNFOLDED_SHARE * np.nan_to_num(rays["nyquist_m_s"]).max()
@@ -48,7 +93,7 @@ class Gathering:
 
 
 def _doubled(full: np.ndarray) -> np.ndarray:
-    rays, gates = full.shape
-    larger = np.empty((2 * rays, gates), full.dtype)
-    larger[:rays] = full
+    *fields, rays, gates = full.shape
+    larger = np.empty((*fields, 2 * rays, gates), full.dtype)
+    larger[..., :rays, :] = full
     return larger

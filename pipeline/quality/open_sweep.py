@@ -1,89 +1,85 @@
 """The sweep that is being scanned, and the first results of its rays."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.beam_filling.assessing import Assessor, can_assess
-from pipeline.beam_filling.neighbours import RayProfile, RayWindow, SweepProfiles
+from pipeline.beam_filling.neighbours import Pointing, SweepProfiles
 from pipeline.beam_filling.profiles import Smoother
 from pipeline.model.rays import MAX_SWEEP_GATES, Ray, Revision, Sweep
-from pipeline.products.point_targets import are_beside, find_targets
+from pipeline.products.point_targets import TARGETS
 from pipeline.quality.gathering import Gathering
-from pipeline.quality.steps import Flagged, Surroundings, assess, prepare, with_index_settings
+from pipeline.quality.steps import BATCH_GATES, Flagged, Surroundings, assess, prepare, with_index_settings
 from pipeline.settings.schema import Settings
 
-
-class Arrival(NamedTuple):
-    """A ray that waits for the next, which is its neighbour."""
-
-    ray: Ray
-    prepared: Flagged
-    row: int  # within the sweep
-    targets: np.ndarray | None  # its gates that hold a point target, if any does
+SPARE_RAYS = 4  # a sweep often has a ray or two more than the one before
 
 
 class OpenSweep:
-    def __init__(self, first: Ray, expected_rays: int, others: Sequence[SweepProfiles], settings: Settings) -> None:
-        """`first` only says what the rays are like. It must be added like the rest."""
+    def __init__(
+        self, first: Ray, expected_rays: int, others: Sequence[SweepProfiles], settings: Settings, *, immediate: bool
+    ) -> None:
+        """`first` only says what the rays are like. It must be added like the rest.
+
+        Without `immediate` there are no first results, and the rays are prepared in batches.
+        """
         self._info = first.sweep
         self._names = first.names
         self._settings = settings
         self._most_rays = MAX_SWEEP_GATES / self._info.gates.count
-        self._gathering = Gathering(first, min(expected_rays, int(self._most_rays)))
-        self._profiles: list[RayProfile] = []
-        self._assessor = Assessor(self._info, others, settings.quality)
-        self._smoother: Smoother | None = None
+        self._batch_rays = 1 if immediate else 1 + BATCH_GATES // self._info.gates.count
+        expected_rays = min(expected_rays, int(self._most_rays))
+        self._gathering = Gathering(first, expected_rays, in_one_array=not immediate)
+        self._unprepared: list[Pointing] = []  # the latest rays
+        self._profiles: SweepProfiles | None = None
+        self._assessor: Assessor | None = None
         self._published_info = self._info
         if can_assess(self._info, self._names):
             self._smoother = Smoother(self._info, self._names, settings.quality)
+            self._profiles = SweepProfiles(self._info, expected_rays + SPARE_RAYS)
+            self._assessor = Assessor(self._profiles, others, settings.quality)
             self._published_info = with_index_settings(self._info, settings.quality)
-        self._recent: deque[Arrival] = deque(maxlen=3)  # a ray and its two neighbours
-        self.latest: Arrival | None = None
+        self.latest: tuple[Ray, int] | None = None  # with its row; it waits for the next ray, which is its neighbour
 
     def takes(self, ray: Ray) -> bool:
         same_sweep = ray.sweep is self._info or ray.sweep == self._info
         return same_sweep and ray.names == self._names and len(self._gathering) < self._most_rays
 
     def add(self, ray: Ray) -> None:
-        measured = Flagged(dict(zip(ray.names, ray.values, strict=True)), ray.flags)
-        prepared = prepare(measured, self._info, self._settings)
-        self.latest = Arrival(
-            ray, prepared, len(self._gathering), find_targets(prepared.fields, self._info, self._settings)
+        self.latest = (ray, len(self._gathering))
+        self._gathering.add(ray)
+        self._unprepared.append(Pointing(ray.azimuth_deg, ray.elevation_deg, ray.time_ns, ray.pulses, ray.beta))
+        if len(self._unprepared) == self._batch_rays:
+            self._prepare()
+
+    def _prepare(self) -> None:
+        gathering = self._gathering
+        rows = slice(len(gathering) - len(self._unprepared), len(gathering))
+        measured = Flagged(
+            {name: gathering.data.fields[name][rows] for name in self._names}, gathering.data.flags[rows]
         )
-        self._recent.append(self.latest)
-        self._gathering.add(ray, prepared)
-        if self._smoother:
-            profile = self._smoother.profile(prepared.fields, prepared.flags)
-            window = RayWindow(ray.time_ns, ray.pulses, ray.beta)
-            self._profiles.append(RayProfile.of(self._info, ray.azimuth_deg, ray.elevation_deg, profile, window))
+        gathering.put(rows, prepare(measured, self._info, self._settings))
+        if self._profiles:
+            self._profiles.add(self._unprepared, self._smoother, *gathering.data.rows(rows))
+        self._unprepared = []
 
-    def first_result(self, arrival: Arrival) -> Ray:
+    def first_result(self, ray: Ray, row: int) -> Ray:
         """A copy of the ray with its first indexes and its products."""
-        find_indexes = partial(self._assessor.first_indexes, self._profiles, arrival.row) if self._smoother else None
-        elevation_deg = np.array([arrival.ray.elevation_deg], np.float32)
-        around = Surroundings(elevation_deg, self._targets_beside(arrival), find_indexes)
-        fields, flags = assess(arrival.prepared, around, self._info, self._settings)
-        values = np.array(list(fields.values()), np.float32)
-        return replace(arrival.ray, sweep=self._published_info, names=tuple(fields), values=values, flags=flags.copy())
-
-    def _targets_beside(self, arrival: Arrival) -> np.ndarray | None:
-        ray = arrival.ray
-        found = None
-        for other in self._recent:
-            if other.targets is None or abs(other.row - arrival.row) != 1:
-                continue
-            if are_beside(
-                other.ray.azimuth_deg - ray.azimuth_deg, other.ray.elevation_deg - ray.elevation_deg, self._info
-            ):
-                found = other.targets if found is None else found | other.targets
-        return found
+        data, rows = self._gathering.data, slice(row, row + 1)
+        around = Surroundings(self._info, self._gathering.rays, False, self._assessor)
+        added, flags = assess(data, rows, around, self._settings)
+        fields = data.rows(rows).fields | added
+        fields.pop(TARGETS, None)
+        values = np.concatenate(list(fields.values()), dtype=np.float32)
+        return replace(ray, sweep=self._published_info, names=tuple(fields), values=values, flags=flags[0].copy())
 
     def close(self, revision: Revision | None) -> tuple[Sweep, SweepProfiles | None]:
         """The whole sweep, and its profiles if it has any."""
+        if self._unprepared:
+            self._prepare()
         sweep = self._gathering.sweep(revision)
-        return sweep, SweepProfiles(sweep.info, self._profiles) if self._profiles else None
+        if self._profiles:
+            self._profiles.close(sweep.info)
+        return sweep, self._profiles

@@ -11,7 +11,7 @@ from pipeline.model.rays import End, Message, Ray, Revision
 from pipeline.model.stage import Counts
 from pipeline.quality.counting import count_gates
 from pipeline.quality.final import ReadySweep, finish
-from pipeline.quality.open_sweep import Arrival, OpenSweep
+from pipeline.quality.open_sweep import OpenSweep
 from pipeline.quality.store import Plan, VolumeStore
 from pipeline.settings.schema import Settings
 
@@ -69,7 +69,9 @@ class QualityStage:
         return [result]
 
     def _queue(self, sweeps: list[ReadySweep]) -> None:
-        self.backlog.extend(finish(ready, self._settings_of.pop(id(ready.sweep))) for ready in sweeps)
+        for ready in sweeps:
+            settings = self._settings_of.pop(id(ready.sweep))
+            self.backlog.append(finish(ready, settings, live=self._immediate and self._deferred))
 
     def _catch_up(self, *, everything: bool) -> list[Message]:
         results = []
@@ -87,7 +89,8 @@ class QualityStage:
                 self._queue(self._store.end_volume())
             self._volume_start_ns = ray.sweep.volume_start_ns
             self._take_new_settings()
-            self._open = OpenSweep(ray, self._expected_rays, self._store.held, self._settings)
+            held = self._store.held
+            self._open = OpenSweep(ray, self._expected_rays, held, self._settings, immediate=self._immediate)
             self._warn_of_no_beam_width(ray)
         before = self._open.latest
         self._open.add(ray)
@@ -110,10 +113,10 @@ class QualityStage:
             self._warned = True
             log.warning("no beam-filling indexes: the pulses do not state radar.beam_width_deg; give it as a setting")
 
-    def _first_result(self, sweep: OpenSweep, arrival: Arrival | None) -> list[Message]:
+    def _first_result(self, sweep: OpenSweep, arrival: tuple[Ray, int] | None) -> list[Message]:
         if arrival is None or not self._immediate:
             return []
-        ray = sweep.first_result(arrival)
+        ray = sweep.first_result(*arrival)
         gates = count_gates(ray)
         self.counts["gates",] += gates.with_echo
         for name, count in zip(FLAG_MASKS, gates.flagged, strict=True):

@@ -1,24 +1,24 @@
 """The order of the quality steps. Live rays, final sweeps and volumes from files all go through these two functions.
 
-1. `prepare` runs as soon as a ray is there. The ray's profile is made from its result.
+1. `prepare` runs once on each ray, alone or in a batch. The ray's profile is made from its result.
 2. `assess` runs when the neighbours' profiles are there too: one ray later, and again for the final sweep.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.beam_filling.indexes import Indexes
+from pipeline.beam_filling.assessing import Assessor
 from pipeline.beam_filling.profiles import power_field
 from pipeline.model.fields import FLAGS_FIELD
 from pipeline.model.rays import SweepInfo
-from pipeline.products.phase import ELEVATION
-from pipeline.products.point_targets import with_targets
+from pipeline.products.phase import ELEVATION, as_rows
+from pipeline.products.point_targets import with_targets_beside
 from pipeline.products.registry import AFTER_INDEXES, BEFORE_INDEXES, Product
 from pipeline.settings.schema import Quality, Settings
 
-FindIndexes = Callable[[np.ndarray, np.ndarray], Indexes]  # from power and flags; it knows the rays' neighbours
+BATCH_GATES = 100_000  # at a time, where no live ray waits: Python's part is then small, and the arrays fit the cache
 
 
 class Flagged(NamedTuple):
@@ -27,32 +27,41 @@ class Flagged(NamedTuple):
     fields: dict[str, np.ndarray]
     flags: np.ndarray
 
+    def rows(self, rows: slice) -> "Flagged":
+        return Flagged({name: values[rows] for name, values in self.fields.items()}, self.flags[rows])
+
+    def read_only(self) -> "Flagged":
+        """As (ray, gate) views of the one type that the kernels are compiled for."""
+        return Flagged({name: as_rows(values) for name, values in self.fields.items()}, as_rows(self.flags))
+
 
 class Surroundings(NamedTuple):
-    """What `assess` must know of one ray or of several, beyond their gates."""
+    """What `assess` must know of a sweep, beyond its gates."""
 
-    elevation_deg: np.ndarray  # float32, one for each ray
-    targets_beside: np.ndarray | None  # the gates at which a neighbouring ray holds a point target, if any does
-    find_indexes: FindIndexes | None  # None for a sweep that can have no indexes
+    info: SweepInfo
+    rays: np.ndarray  # RAY, of all its rays so far
+    whole: bool  # no more rays will come
+    assessor: Assessor | None  # None for a sweep that can have no indexes
 
 
 def prepare(data: Flagged, info: SweepInfo, settings: Settings) -> Flagged:
-    return _with_products(data, BEFORE_INDEXES, info, settings)
+    """The fields that the first steps add or replace, and the new flags."""
+    return _products(data, BEFORE_INDEXES, info, settings)
 
 
-def assess(
-    data: Flagged, around: Surroundings, info: SweepInfo, settings: Settings, *, products: bool = True
-) -> Flagged:
-    if around.targets_beside is not None:
-        data = Flagged(data.fields, with_targets(data.fields, data.flags, around.targets_beside))
-    if around.find_indexes is not None:
-        indexes = around.find_indexes(data.fields[power_field(data.fields) or ""], data.flags)
-        data = Flagged(data.fields | indexes.fields(), indexes.flags)
-    if products:
-        pointed = Flagged(data.fields | {ELEVATION: around.elevation_deg}, data.flags)
-        data = _with_products(pointed, AFTER_INDEXES, info, settings)
-        del data.fields[ELEVATION]
-    return data
+def assess(sweep: Flagged, rows: slice, around: Surroundings, settings: Settings, *, products: bool = True) -> Flagged:
+    """For some rows of a prepared sweep: the fields that the other steps add or replace, and the new flags."""
+    fields = sweep.rows(rows).fields
+    flags = with_targets_beside(*sweep, around.rays, rows, around.info, whole=around.whole)
+    added: dict[str, np.ndarray] = {}
+    if around.assessor is not None:
+        indexes = around.assessor.indexes(rows, fields[power_field(fields) or ""], as_rows(flags))
+        added, flags = indexes.fields(), indexes.flags
+    if not products:
+        return Flagged(added, flags)
+    pointed = fields | added | {ELEVATION: around.rays["elevation_deg"][rows].copy()}
+    derived = _products(Flagged(pointed, flags), AFTER_INDEXES, around.info, settings)
+    return Flagged(added | derived.fields, derived.flags)
 
 
 def with_index_settings(info: SweepInfo, settings: Quality) -> SweepInfo:
@@ -61,11 +70,10 @@ def with_index_settings(info: SweepInfo, settings: Quality) -> SweepInfo:
     return info.model_copy(update={"settings": info.settings | used})
 
 
-def _with_products(data: Flagged, products: Sequence[Product], info: SweepInfo, settings: Settings) -> Flagged:
+def _products(data: Flagged, products: Sequence[Product], info: SweepInfo, settings: Settings) -> Flagged:
+    added: dict[str, np.ndarray] = {}
+    flags = data.flags
     for product in products:
-        added = product.compute(data.fields, data.flags, info, settings)
-        if added:
-            fields = data.fields | added
-            flags = fields.pop(FLAGS_FIELD, data.flags)
-            data = Flagged(fields, flags)
-    return data
+        added |= product.compute(data.fields | added, flags, info, settings)
+        flags = added.pop(FLAGS_FIELD, flags)
+    return Flagged(added, flags)

@@ -29,7 +29,7 @@ def test_live_rays_and_any_slices_agree_and_no_flag_crosses_a_gap(monkeypatch, s
     def paint(azimuth, _elevation, km):
         return 20 + 30 * (azimuth in (2, 4)) * (km == 5 + azimuth), 1, 40
 
-    monkeypatch.setattr(final, "SLICE_GATES", slice_gates)
+    monkeypatch.setattr(final, "BATCH_GATES", slice_gates)
     scan = (0, [0, 1, 2, 3, 4, 20], paint)
     live = np.array([m.flags for m in chain(painted(*scan), QualityStage(configured())) if isinstance(m, Ray)])
     (whole,) = final.assess_volume([painted_sweep(*scan)], configured())

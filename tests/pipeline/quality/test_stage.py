@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -184,3 +186,22 @@ def test_the_lowest_sweep_is_final_when_the_one_above_it_ends(earlier_deg, angle
         lowest = [r for r in results if isinstance(r, Sweep) and r.info.fixed_angle_deg == 0.5]
         assert len(lowest) == (angles_deg.count(0.5) if angle == angles_deg[-1] else 0)
     assert len(lowest[0].neighbours) == neighbours
+
+
+def test_live_slices_and_batches_finished_in_threads_give_the_same_sweeps():
+    def paint(azimuth, elevation, km):
+        z = 35 + 10 * np.sin(km / 5 + azimuth) + 30 * (azimuth % 50 == 0) * (km == 8)
+        return np.where(km < 20 + azimuth / 4, z, np.nan), 1 + np.sin(azimuth), km * (1 + elevation)
+
+    scans = (painted(angle, np.arange(400) / 2, paint, gates=(400, 250)) for angle in (0.5, 1, 1.5))
+    messages = [*(m for scan in scans for m in scan), End("volume")]
+    live = [m for m in chain(messages, QualityStage(configured(), deferred=True)) if isinstance(m, Sweep)]
+    stage = QualityStage(configured(), immediate=False, deferred=True)
+    for message in messages:
+        stage.push(message)
+    with ThreadPoolExecutor(3) as pool:
+        *offline, _ = pool.map(lambda slices: list(slices)[-1], stage.backlog)
+    assert len(live) == 3
+    for one, other in zip(live, offline, strict=True):
+        np.testing.assert_equal(one.fields, other.fields)
+        np.testing.assert_array_equal(one.flags, other.flags)
