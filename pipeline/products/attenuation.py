@@ -158,17 +158,23 @@ def _correct(
         rise_deg = np.zeros(gates, np.float32)
         if len(phases) > 1:
             _interpolate(centres, _followed(_never_falling(phases), rooms), size, rise_deg)
+        strength, given, new_flags = dbz[ray], flags[ray], marked[ray]
         for g in range(gates):
-            rise_deg[g] = NAN if np.isnan(dbz[ray, g]) else rise_deg[g]
+            rise_deg[g] = NAN if np.isnan(strength[g]) else rise_deg[g]
+        loss_db = pia[ray]
         for g in range(gates):
-            pia[ray, g] = f32(alpha) * rise_deg[g]
+            loss_db[g] = f32(alpha) * rise_deg[g]
+        _add(strength, ONE, loss_db, dbz_corrected[ray])
+        _add(zdr[ray], f32(beta), rise_deg, zdr_corrected[ray])
         for g in range(gates):
-            dbz_corrected[ray, g] = dbz[ray, g] + pia[ray, g]
-        for g in range(gates):
-            zdr_corrected[ray, g] = zdr[ray, g] + f32(beta) * rise_deg[g]
-        for g in range(gates):
-            marked[ray, g] = flags[ray, g] & ~_ATTENUATED | (_ATTENUATED if rise_deg[g] > f32(flag_above_deg) else 0)
+            new_flags[g] = given[g] & ~_ATTENUATED | (_ATTENUATED if rise_deg[g] > f32(flag_above_deg) else 0)
     return pia, dbz_corrected, zdr_corrected, marked
+
+
+@inline
+def _add(moment: np.ndarray, factor: float, term: np.ndarray, out: np.ndarray) -> None:
+    for g in range(len(out)):
+        out[g] = moment[g] + factor * term[g]
 
 
 @kernel

@@ -14,7 +14,7 @@ import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.running import half_window, running_sums
-from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor, u64, wrap
+from pipeline.kernels.vector import NAN, ONE, ZERO, f32, phase_deg, phasor, wrap
 from pipeline.model.fields import Flag
 from pipeline.model.radar import LIGHT_SPEED_M_S
 from pipeline.model.rays import SweepInfo
@@ -216,22 +216,25 @@ def _fit(
     distances = range(window.stride, half + 1, window.stride)
     for distance in distances:
         x = f32(distance)
-        near, far = u64(half - distance), u64(half + distance)  # unsigned, so that Numba tests for no negative index
-        for g in range(u64(gates)):
-            near_weight, far_weight = padded[_WEIGHT, near + g], padded[_WEIGHT, far + g]
-            count[g] += far_weight + near_weight
-            sum_x[g] += (far_weight - near_weight) * x
-            sum_xx[g] += (far_weight + near_weight) * (x * x)
-        for g in range(u64(gates)):
-            near_y = padded[_WEIGHT, near + g] * _against(padded[_PHASE, near + g], centre[g], period)
-            far_y = padded[_WEIGHT, far + g] * _against(padded[_PHASE, far + g], centre[g], period)
+        near, far = half - distance, half + distance
+        near_weight, far_weight = padded[_WEIGHT][near:], padded[_WEIGHT][far:]
+        near_phase, far_phase = padded[_PHASE][near:], padded[_PHASE][far:]
+        for g in range(gates):
+            both, excess = far_weight[g] + near_weight[g], far_weight[g] - near_weight[g]
+            count[g] += both
+            sum_x[g] += excess * x
+            sum_xx[g] += both * (x * x)
+        for g in range(gates):
+            near_y = near_weight[g] * _against(near_phase[g], centre[g], period)
+            far_y = far_weight[g] * _against(far_phase[g], centre[g], period)
             sum_y[g] += far_y + near_y
             sum_xy[g] += (far_y - near_y) * x
             sum_yy[g] += far_y * far_y + near_y * near_y
         if choice.has_sd:
-            for g in range(u64(gates)):
-                sum_variance[g] += (padded[_VARIANCE, far + g] + padded[_VARIANCE, near + g]) * (x * x)
-                sum_stated[g] += (padded[_STATED, far + g] + padded[_STATED, near + g]) * (x * x)
+            for total, row in ((sum_variance, _VARIANCE), (sum_stated, _STATED)):
+                near_term, far_term = padded[row][near:], padded[row][far:]
+                for g in range(gates):
+                    total[g] += (far_term[g] + near_term[g]) * (x * x)
 
     slopes, lever = np.empty(gates, np.float32), np.empty(gates, np.float32)  # the lever is Σ (x − x̄)²
     for g in range(gates):
