@@ -54,7 +54,7 @@ class SweepsAround:
                     self.used.add(sweep)
                 if not lacking:
                     break
-            if side == ABOVE and sweeps:  # a sweep that wobbles may lie on the wrong side of a ray
+            if side == ABOVE and sweeps and self._sides[BELOW]:  # a sweep that wobbles may lie on the wrong side
                 below_deg, above_deg = out.distance_deg[:, BELOW], out.distance_deg[:, ABOVE]
                 above_deg[below_deg * above_deg > 0] = np.nan
         return out

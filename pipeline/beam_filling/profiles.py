@@ -30,6 +30,8 @@ Z_H, Z_DR, Z_HV, PHI_DP, STEEPEST = range(5)  # the rows of a profile
 PROFILE_ROWS = 5
 _COUNT, _COSINE, _SINE, _SUM_Z_H, _SUM_Z_DR, _SUM_Z_HV = range(6)  # the rows that are summed along range
 _SUMMED_ROWS = 6
+_CLUTTER = int(Flag.CLUTTER)
+_NON_WEATHER = int(Flag.NON_WEATHER)
 
 
 def power_field(names: Collection[str]) -> str | None:
@@ -37,14 +39,14 @@ def power_field(names: Collection[str]) -> str | None:
 
     At one range SNR differs from reflectivity by a constant, so it has the same gradients.
     """
-    if not all(name in names for name in ("ZDR", "PHIDP", "RHOHV")):
+    if "ZDR" not in names or "PHIDP" not in names or "RHOHV" not in names:
         return None
-    return next((name for name in ("DBZH", "SNRH") if name in names), None)
+    return "DBZH" if "DBZH" in names else "SNRH" if "SNRH" in names else None
 
 
 def masked_flags(settings: Quality) -> int:
     """A gate with one of these flags gives no gradient and gets no index."""
-    return int(Flag.CLUTTER if settings.method == "paper" else Flag.CLUTTER | Flag.NON_WEATHER)
+    return _CLUTTER if settings.method == "paper" else _CLUTTER | _NON_WEATHER
 
 
 @inline

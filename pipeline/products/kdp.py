@@ -30,6 +30,7 @@ LEAST_CORRELATION = 0.05  # of adjacent gates; less is not worth measuring
 SHARING_WINDOWS = 3  # how far neighbouring gates share their errors is measured over so many windows
 CORE_GAP = 128  # gates; over a shorter gap between two cores, fitting on is cheaper than starting again
 
+_NBF_PHIDP = int(Flag.NBF_PHIDP)
 _WEIGHT, _PHASE, _VARIANCE, _STATED = range(4)  # the rows that a fit sums over its window
 
 
@@ -60,7 +61,7 @@ def kdp_product(
     if not chosen.enabled or not has_phase(fields) or "KDP" in fields:
         return {}
     is_classic = settings.moments.estimator == "classic"
-    unfit = UNFIT_FLAGS | (0 if is_classic else FOREIGN_FLAGS) | (int(Flag.NBF_PHIDP) if chosen.skip_flagged else 0)
+    unfit = UNFIT_FLAGS | (0 if is_classic else FOREIGN_FLAGS) | (_NBF_PHIDP if chosen.skip_flagged else 0)
     choice = Choice(unfit, float(info.phidp_period_deg), 0.5 * 1000 / info.gates.spacing_m, "PHIDP_SD" in fields)
     cell = int(info.settings.get("integrator.range_gates", 1))
     pulse_m = LIGHT_SPEED_M_S * (info.radar.pulse_width_s or 0) / 2

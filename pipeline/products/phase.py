@@ -20,10 +20,14 @@ def has_phase(fields: Mapping[str, np.ndarray]) -> bool:
 
 def as_rows(array: np.ndarray) -> np.ndarray:
     """A ray or a sweep as a read-only (ray, gate) view, so that one compiled kernel serves all callers."""
-    if array.ndim == 2 and array.flags.c_contiguous and not array.flags.writeable:
+    layout = array.flags
+    if array.ndim != 2 or not layout.c_contiguous:
+        view = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
+    elif layout.writeable:
+        view = array.view()
+    else:
         return array
-    view = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -49,19 +49,22 @@ def point_target_product(
 
 
 def with_targets_beside(
-    fields: Mapping[str, np.ndarray], flags: np.ndarray, rays: np.ndarray, rows: slice, info: SweepInfo, *, whole: bool
+    fields: Mapping[str, np.ndarray],
+    flags: np.ndarray,
+    first_row: int,
+    targets: np.ndarray,
+    rays: np.ndarray,
+    info: SweepInfo,
+    *,
+    whole: bool,
 ) -> np.ndarray:
-    """The flags of some rows of a sweep, with `non_weather` where the ray before or the ray after holds a target.
+    """The flags of some rays, with `non_weather` where the ray before or the ray after holds a target.
 
-    The arrays are those of all the sweep's rays so far. If it is `whole`, its two ends may be neighbours too.
+    They begin at `first_row` of the sweep's `targets` and `rays`. If it is `whole`, its ends may be neighbours too.
     """
-    if TARGETS not in fields:
-        return flags[rows]
     power = next(fields[name] for name in _POWERS if name in fields)
-    angles_deg = np.array([rays["azimuth_deg"], rays["elevation_deg"]], np.float32)
     reach_deg = BESIDE_BEAMS * (info.radar.beam_width_deg or USUAL_BEAM_DEG)
-    targets = as_rows(fields[TARGETS])
-    return _beside(targets, angles_deg, reach_deg, whole, rows.start, as_rows(power[rows]), as_rows(flags[rows]))
+    return _beside(as_rows(power), as_rows(flags), first_row, as_rows(targets), rays, reach_deg, whole)
 
 
 def _power(fields: Mapping[str, np.ndarray], info: SweepInfo) -> np.ndarray:
@@ -78,26 +81,23 @@ def _mark(targets: np.ndarray, power: np.ndarray, flags: np.ndarray) -> None:
 
 @kernel
 def _beside(
-    targets: np.ndarray,
-    angles_deg: np.ndarray,
-    reach_deg: float,
-    whole: bool,
-    first_row: int,
     power: np.ndarray,
     flags: np.ndarray,
+    first_row: int,
+    targets: np.ndarray,
+    rays: np.ndarray,
+    reach_deg: float,
+    whole: bool,
 ) -> np.ndarray:
-    """`power` and `flags` begin at `first_row` of the other arrays."""
-    azimuth_deg, elevation_deg = angles_deg[0], angles_deg[1]
-    rays = len(azimuth_deg)
     out = copied(flags)
     for k in range(len(flags)):
         row = first_row + k
         for beside in (row - 1, row + 1):
-            if not (whole or 0 <= beside < rays):
+            if not (whole or 0 <= beside < len(rays)):
                 continue
-            other = beside % rays
-            turn_deg = wrap(azimuth_deg[other] - azimuth_deg[row], 360.0)
-            climb_deg = wrap(elevation_deg[other] - elevation_deg[row], 360.0)
+            other = beside % len(rays)
+            turn_deg = wrap(rays[other].azimuth_deg - rays[row].azimuth_deg, 360.0)
+            climb_deg = wrap(rays[other].elevation_deg - rays[row].elevation_deg, 360.0)
             if np.hypot(turn_deg, climb_deg) <= reach_deg:
                 _mark(targets[other], power[k], out[k])
     return out

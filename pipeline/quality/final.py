@@ -50,15 +50,17 @@ def finish(
     It changes nothing that it was given, so several sweeps may be finished at once in different threads.
     """
     sweep = ready.sweep
-    given = Flagged(sweep.fields, sweep.flags).read_only()
+    fields = dict(sweep.fields)
+    targets = fields.pop(TARGETS, None)
+    given = Flagged(fields, sweep.flags).read_only()
     assessor = Assessor(ready.own, ready.others, settings.quality) if ready.own else None
-    around = Surroundings(sweep.info, sweep.rays, True, assessor)
+    around = Surroundings(sweep.info, sweep.rays.copy(), targets, whole=True, assessor=assessor)
     computed: dict[str, np.ndarray] = {}
     flags = np.empty_like(sweep.flags)
     slice_rays = 1 + (SLICE_GATES if live else BATCH_GATES) // sweep.info.gates.count
     for start in range(0, len(sweep.rays), slice_rays):
         rows = slice(start, start + slice_rays)
-        result = assess(given, rows, around, settings, products=products)
+        result = assess(given.rows(rows), rows, around, settings, products=products)
         if start == 0:
             computed = _empty_fields(list(result.fields), flags.shape, live=live)
         flags[rows] = result.flags
@@ -66,9 +68,7 @@ def finish(
             computed[name][rows] = values
         yield None
 
-    fields = sweep.fields | computed
-    fields.pop(TARGETS, None)
-    sweep = replace(sweep, fields=fields, flags=flags)
+    sweep = replace(sweep, fields=fields | computed, flags=flags)
     if assessor:
         sweep = replace(sweep, info=with_index_settings(sweep.info, settings.quality), neighbours=assessor.neighbours())
     yield _described(sweep, settings) if products else sweep

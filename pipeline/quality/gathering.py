@@ -23,13 +23,12 @@ class Gathering:
         self._count = 0
         capacity = (expected_rays // STEP_RAYS + 1) * STEP_RAYS
         self._records = np.empty(capacity, RAY)
-        self._flags = np.empty((capacity, first.sweep.gates.count), first.flags.dtype)
-        self._fields: dict[str, np.ndarray] = {}
+        self.flags = np.empty((capacity, first.sweep.gates.count), first.flags.dtype)
+        self.fields: dict[str, np.ndarray] = {}  # like the flags, these have rows to spare
         self._measured: np.ndarray | None = None  # (field, ray, gate)
         if in_one_array:
-            self._measured = np.empty((len(first.names), *self._flags.shape), first.values.dtype)
-            self._fields = dict(zip(first.names, self._measured, strict=True))
-        self._view: Flagged | None = None
+            self._measured = np.empty((len(first.names), *self.flags.shape), first.values.dtype)
+            self.fields = dict(zip(first.names, self._measured, strict=True))
 
     def __len__(self) -> int:
         return self._count
@@ -39,21 +38,14 @@ class Gathering:
         """The RAY records so far."""
         return self._records[: self._count]
 
-    @property
-    def data(self) -> Flagged:
-        """Read-only views of the arrays, which have rows to spare."""
-        if self._view is None:
-            self._view = Flagged(self._fields, self._flags).read_only()
-        return self._view
-
     def add(self, ray: Ray, data: Flagged | None = None) -> None:
         """`ray`, or its time and angles with the gates of `data`. All must have one sweep and the same fields."""
         row = self._count
-        if row == len(self._flags):
+        if row == len(self.flags):
             self._grow()
         if data is None and self._measured is not None:
             self._measured[:, row] = ray.values
-            self._flags[row] = ray.flags
+            self.flags[row] = ray.flags
         else:
             self.put(row, data or Flagged(dict(zip(ray.names, ray.values, strict=True)), ray.flags))
         self._records[row] = _record_of(ray)
@@ -63,25 +55,23 @@ class Gathering:
     def put(self, rows: int | slice, data: Flagged) -> None:
         """Sets the flags of some rows, and those of their fields that `data` has."""
         for name, values in data.fields.items():
-            if name not in self._fields:
-                self._fields[name] = np.empty(self._flags.shape, values.dtype)
-                self._view = None
-            self._fields[name][rows] = values
-        self._flags[rows] = data.flags
+            if name not in self.fields:
+                self.fields[name] = np.empty(self.flags.shape, values.dtype)
+            self.fields[name][rows] = values
+        self.flags[rows] = data.flags
 
     def _grow(self) -> None:
         larger = {}
         if self._measured is not None:
             self._measured = _doubled(self._measured)
             larger = dict(zip(self._last.names, self._measured, strict=True))
-        self._fields = larger | {name: _doubled(array) for name, array in self._fields.items() if name not in larger}
-        self._flags = _doubled(self._flags)
+        self.fields = larger | {name: _doubled(array) for name, array in self.fields.items() if name not in larger}
+        self.flags = _doubled(self.flags)
         self._records = np.concatenate([self._records, self._records])
-        self._view = None
 
     def sweep(self, revision: Revision | None) -> Sweep:
         """The finished sweep, which takes over the arrays."""
-        fields = {name: array[: len(self)] for name, array in self._fields.items()}
+        fields = {name: array[: len(self)] for name, array in self.fields.items()}
         rays = self.rays.copy()
         if revision and revision.prt_scheme and "VRADH" in fields:
             # Rays from before the second period showed are folded, which would look right among the others.
@@ -89,7 +79,7 @@ class Gathering:
             fields["VRADH"][folded] = np.nan
             rays["nyquist_m_s"][folded] = np.nan
         info = revision.applied_to(self._last.sweep) if revision else self._last.sweep
-        return Sweep(info, rays, fields, self._flags[: len(self)], published_ns=self._last.published_ns)
+        return Sweep(info, rays, fields, self.flags[: len(self)], published_ns=self._last.published_ns)
 
 
 def _doubled(full: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from pipeline.model.rays import End, Message, Ray, Revision
 from pipeline.model.stage import Counts
 from pipeline.quality.counting import count_gates
 from pipeline.quality.final import ReadySweep, finish
-from pipeline.quality.open_sweep import OpenSweep
+from pipeline.quality.open_sweep import Arrival, OpenSweep
 from pipeline.quality.store import Plan, VolumeStore
 from pipeline.settings.schema import Settings
 
@@ -113,10 +113,10 @@ class QualityStage:
             self._warned = True
             log.warning("no beam-filling indexes: the pulses do not state radar.beam_width_deg; give it as a setting")
 
-    def _first_result(self, sweep: OpenSweep, arrival: tuple[Ray, int] | None) -> list[Message]:
-        if arrival is None or not self._immediate:
+    def _first_result(self, sweep: OpenSweep, arrival: Arrival | None) -> list[Message]:
+        if arrival is None:
             return []
-        ray = sweep.first_result(*arrival)
+        ray = sweep.first_result(arrival)
         gates = count_gates(ray)
         self.counts["gates",] += gates.with_echo
         for name, count in zip(FLAG_MASKS, gates.flagged, strict=True):

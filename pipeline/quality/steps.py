@@ -40,6 +40,7 @@ class Surroundings(NamedTuple):
 
     info: SweepInfo
     rays: np.ndarray  # RAY, of all its rays so far
+    targets: np.ndarray | None  # (ray, gate): where those hold point targets, if they were looked for
     whole: bool  # no more rays will come
     assessor: Assessor | None  # None for a sweep that can have no indexes
 
@@ -49,10 +50,11 @@ def prepare(data: Flagged, info: SweepInfo, settings: Settings) -> Flagged:
     return _products(data, BEFORE_INDEXES, info, settings)
 
 
-def assess(sweep: Flagged, rows: slice, around: Surroundings, settings: Settings, *, products: bool = True) -> Flagged:
-    """For some rows of a prepared sweep: the fields that the other steps add or replace, and the new flags."""
-    fields = sweep.rows(rows).fields
-    flags = with_targets_beside(*sweep, around.rays, rows, around.info, whole=around.whole)
+def assess(data: Flagged, rows: slice, around: Surroundings, settings: Settings, *, products: bool = True) -> Flagged:
+    """For prepared rays that are these rows of their sweep: the fields that the other steps give, and the new flags."""
+    fields, flags = data
+    if around.targets is not None:
+        flags = with_targets_beside(*data, rows.start, around.targets, around.rays, around.info, whole=around.whole)
     added: dict[str, np.ndarray] = {}
     if around.assessor is not None:
         indexes = around.assessor.indexes(rows, fields[power_field(fields) or ""], as_rows(flags))
@@ -71,9 +73,11 @@ def with_index_settings(info: SweepInfo, settings: Quality) -> SweepInfo:
 
 
 def _products(data: Flagged, products: Sequence[Product], info: SweepInfo, settings: Settings) -> Flagged:
+    fields, flags = dict(data.fields), data.flags
     added: dict[str, np.ndarray] = {}
-    flags = data.flags
     for product in products:
-        added |= product.compute(data.fields | added, flags, info, settings)
-        flags = added.pop(FLAGS_FIELD, flags)
+        results = product.compute(fields, flags, info, settings)
+        flags = results.pop(FLAGS_FIELD, flags)
+        fields |= results
+        added |= results
     return Flagged(added, flags)
