@@ -1,18 +1,19 @@
 """Weighted sums of lag products over pulses: the loop that every sample passes through.
 
+That loop waits for memory, so it also takes the survey from which the cleaning steps pick their suspects.
+
 Samples are (pulse, channel, 2 × gate) with I and Q interleaved, float32 or int16. With one channel, V repeats H.
 The accumulators are rows of one local array at fixed offsets, and indexes are unsigned: only so can the compiler see
 that nothing overlaps or wraps round, and vectorise.
 """
 
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
 from pipeline.kernels.prefetch import LINE_BYTES, prefetch
-from pipeline.kernels.vector import ONE, ZERO, f32, u64
+from pipeline.kernels.vector import ONE, ZERO, bits_of, f32, from_bits, i32, u64
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
 from pipeline.model.sums import (
@@ -30,8 +31,22 @@ from pipeline.model.sums import (
     Weights,
 )
 
+FLOOR_OF_NOISE = 0.5  # weaker samples count as this much noise, or blanked ones would drag a mean of logarithms down
+LEAST_POWER = 1e-30  # the floor where the noise is unknown
+LOG_SHIFT = 18  # the top bits of a float are its logarithm, near enough
+NO_RUNS = 2**30  # a run that never ends
+
+# Rows of `Survey.rows`, after those of the sums. P is a sample's H plus V power, and at least the floor.
+LOG_SUM = ROWS  # the bits of an int32: Σ of the top bits of P
+HIGHEST = ROWS + 1  # the largest P; infinite if a sample was left out
+STEADY = ROWS + 2  # Σ |Σ h|², the inner sum over each whole run of pulses
+_RUN_I, _RUN_Q = ROWS + 3, ROWS + 4  # Σ h of the run in hand
+_ALL_ROWS = ROWS + 5
+
 _MISSING_PULSES = int(Flag.MISSING_PULSES)
 _ABSURD_POWER = f32(1e30)  # no receiver gives this, and its sums would soon overflow
+_INFINITE = f32(np.inf)
+_TOGETHER = 4  # pulses in one pass over the gates, for a quarter of the traffic to the accumulators
 _TILE = 2048  # gates whose accumulators stay in the cache
 _STRIP = 16  # gates between two requests for memory; larger bursts of requests stall
 _STRIDE = _TILE + 16  # or the rows would all compete for the same cache sets
@@ -40,46 +55,59 @@ Pair = tuple[Any, Any]  # I and Q
 Totals = tuple[Any, ...]  # of one gate, as `_load` gives them
 
 
-def lag_sums(series: Dwell, weights: Weights, last_pulse: np.ndarray | None) -> Sums:
+class Survey(NamedTuple):
+    """Unweighted figures of each gate's samples."""
+
+    rows: np.ndarray
+    run: int  # pulses
+
+
+def lag_sums(
+    series: Dwell, weights: Weights, last_pulse: np.ndarray | None, noise: float = 0.0, run: int = NO_RUNS
+) -> tuple[Sums, Survey]:
     """Σ w |h|², Σ w |v|², Σ u h[n] conj h[n−1] and Σ w v conj h of each gate, and its strongest sample.
 
     `last_pulse` holds the H samples before the dwell. A sample that is NaN, infinite or absurd is left out of its own
-    gate only, which is flagged.
+    gate only, which is flagged. `noise` and `run` are for the survey; a run has at least four pulses.
     """
     first = series.pieces[0]
     before = first[0, 0] if weights.restarts or last_pulse is None else last_pulse
-    sums = _empty(first)
-    _add_sums(first, before, weights.scale, weights.pulse, weights.pair, False, sums.rows, sums.flags)
+    rows, flags = _empty(first)
     at = 0
-    for earlier, piece in pairwise(series.pieces):
-        at += len(earlier)
-        _add_sums(
-            piece,
-            earlier[-1, 0],
-            weights.scale[at:],
-            weights.pulse[at:],
-            weights.pair[at:],
-            True,
-            sums.rows,
-            sums.flags,
-        )
-    return sums
+    for piece in series.pieces:
+        _add_sums(piece, before, weights.scale, weights.pulse, weights.pair, at, noise, run, rows, flags)
+        at += len(piece)
+        before = piece[-1, 0]
+    return Sums(rows[:ROWS], flags), Survey(rows, run)
 
 
-def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Sums:
+def surveyed_sums_of(
+    samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray, noise: float, run: int = NO_RUNS
+) -> tuple[Sums, Survey]:
     """The same for scaled float32 samples on their own: with no pair across their start, and no flags."""
     samples = samples.view()
     samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
     pair_weight = pair_weight.copy()
     pair_weight[0] = 0
-    sums, scale = _empty(samples), np.ones(len(samples) + 1, np.float32)
-    _add_sums(samples, samples[0, 0], scale, weight, pair_weight, False, sums.rows, sums.flags.copy())
-    return sums
+    rows, flags = _empty(samples)
+    scale = np.ones(len(samples) + 1, np.float32)
+    _add_sums(samples, samples[0, 0], scale, weight, pair_weight, 0, noise, run, rows, flags)
+    flags[:] = 0
+    return Sums(rows[:ROWS], flags), Survey(rows, run)
 
 
-def _empty(samples: np.ndarray) -> Sums:
+def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Sums:
+    return surveyed_sums_of(samples, weight, pair_weight, 0.0)[0]
+
+
+def _empty(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gates = samples.shape[2] // 2
-    return Sums(np.empty((ROWS, gates), np.float32), np.zeros(gates, np.uint16))
+    return np.empty((_ALL_ROWS, gates), np.float32), np.empty(gates, np.uint16)
+
+
+@inline
+def floor_power(noise: float) -> float:
+    return f32(max(FLOOR_OF_NOISE * noise, LEAST_POWER))
 
 
 @inline
@@ -88,9 +116,9 @@ def _raw(row: np.ndarray, gate: int) -> Pair:
 
 
 @inline
-def _sample(row: np.ndarray, gate: int, scale: float) -> Pair:
-    i, q = _raw(row, gate)
-    return i * scale, q * scale
+def _power(sample: Pair) -> float:
+    i, q = sample
+    return i * i + q * q
 
 
 @inline
@@ -104,20 +132,28 @@ def _at(row: int, gate: int) -> int:
 
 
 @inline
-def _with_pulse(totals: Totals, before: Pair, h: Pair, v: Pair, factors: tuple[float, ...]) -> Totals:
-    sum_h, sum_v, lag_re, lag_im, cross_re, cross_im, peak = totals
-    w, u, scale_squared = factors
+def _with_pulse(totals: Totals, before: Pair, h: Pair, v: Pair, factors: tuple[Any, ...], floor: float) -> Totals:
+    """A choice between two values, unlike a branch, vectorises."""
+    sum_h, sum_v, lag_re, lag_im, cross_re, cross_im, total, pair_total, peak, logs, highest = totals
+    w, u, weight, pair_weight, square, square_before, counts = factors
     (h_i, h_q), (v_i, v_q), (before_i, before_q) = h, v, before
-    power_h = h_i * h_i + h_q * h_q
-    power_v = v_i * v_i + v_q * v_q
+    power_h, power_v = _power(h), _power(v)
+    power = square * (power_h + power_v)
+    sound = power < _ABSURD_POWER
+    paired = sound & (square_before * _power(before) < _ABSURD_POWER)
+    level = _larger(power, floor)
     return (
-        sum_h + w * power_h,
-        sum_v + w * power_v,
-        lag_re + u * (h_i * before_i + h_q * before_q),  # R1 = h[n+1] conj h[n]
-        lag_im + u * (h_q * before_i - h_i * before_q),
-        cross_re + w * (v_i * h_i + v_q * h_q),  # X = v conj h
-        cross_im + w * (v_q * h_i - v_i * h_q),
-        _larger(peak, scale_squared * _larger(power_h, power_v)),
+        sum_h + w * power_h if sound else sum_h,
+        sum_v + w * power_v if sound else sum_v,
+        lag_re + u * (h_i * before_i + h_q * before_q) if paired else lag_re,  # R1 = h[n+1] conj h[n]
+        lag_im + u * (h_q * before_i - h_i * before_q) if paired else lag_im,
+        cross_re + w * (v_i * h_i + v_q * h_q) if sound else cross_re,  # X = v conj h
+        cross_im + w * (v_q * h_i - v_i * h_q) if sound else cross_im,
+        total + weight if sound else total,
+        pair_total + pair_weight if paired else pair_total,
+        _larger(peak, square * _larger(power_h, power_v)) if sound else peak,
+        i32(logs + i32(i32(bits_of(level) >> i32(LOG_SHIFT)) & counts)),
+        _larger(highest, level) if sound else _INFINITE,
     )
 
 
@@ -130,7 +166,11 @@ def _load(tile: np.ndarray, g: int) -> Totals:
         tile[_at(LAG_IM, g)],
         tile[_at(CROSS_RE, g)],
         tile[_at(CROSS_IM, g)],
+        tile[_at(WEIGHT, g)],
+        tile[_at(PAIR_WEIGHT, g)],
         tile[_at(PEAK, g)],
+        bits_of(tile[_at(LOG_SUM, g)]),
+        tile[_at(HIGHEST, g)],
     )
 
 
@@ -143,61 +183,60 @@ def _store(tile: np.ndarray, g: int, totals: Totals) -> None:
         tile[_at(LAG_IM, g)],
         tile[_at(CROSS_RE, g)],
         tile[_at(CROSS_IM, g)],
+        tile[_at(WEIGHT, g)],
+        tile[_at(PAIR_WEIGHT, g)],
         tile[_at(PEAK, g)],
+        logs,
+        tile[_at(HIGHEST, g)],
     ) = totals
+    tile[_at(LOG_SUM, g)] = from_bits(logs)
 
 
 @inline
-def _pulse(iq: np.ndarray, n: int, first: int, scale: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Any:
-    """H and V from gate `first` on, and the factors of their products, which include the scale.
+def _pulse(
+    iq: np.ndarray, n: int, stop: int, first: int, scale: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray
+) -> Any:
+    """H and V from gate `first` on, the factors of their products, and their scale.
 
-    Past the end, the last pulse again with no weight.
+    From `stop` on, the pulse before it again with no weight.
     """
-    real = ONE if n < len(iq) else ZERO
-    n = min(n, len(iq) - 1)
+    real, counts = (ONE, i32(-1)) if n < stop else (ZERO, i32(0))  # `counts` is a mask of bits
+    n = min(n, stop - 1)
     h, v = iq[n, 0][2 * first :], iq[n, iq.shape[1] - 1][2 * first :]
-    square = scale[n + 1] * scale[n + 1]
-    return h, v, (weight[n] * square * real, pair_weight[n] * scale[n] * scale[n + 1] * real, square)
+    before, own = scale[n], scale[n + 1]
+    w, u = weight[n] * real, pair_weight[n] * real
+    return h, v, (w * own * own, u * before * own, w, u, own * own, before * before, counts), own * real
 
 
 @inline
-def _add_gate(tile: np.ndarray, g: int, h0: np.ndarray, four: tuple[Any, ...]) -> None:
-    (h1, v1, f1), (h2, v2, f2), (h3, v3, f3), (h4, v4, f4) = four
+def _add_gate(tile: np.ndarray, g: int, h0: np.ndarray, four: tuple[Any, ...], floor: float) -> None:
+    (h1, v1, f1, s1), (h2, v2, f2, s2), (h3, v3, f3, s3), (h4, v4, f4, s4) = four
     a, b, c, d = _raw(h1, g), _raw(h2, g), _raw(h3, g), _raw(h4, g)
-    totals = _with_pulse(_load(tile, g), _raw(h0, g), a, _raw(v1, g), f1)
-    totals = _with_pulse(totals, a, b, _raw(v2, g), f2)
-    totals = _with_pulse(totals, b, c, _raw(v3, g), f3)
-    _store(tile, g, _with_pulse(totals, c, d, _raw(v4, g), f4))
+    totals = _with_pulse(_load(tile, g), _raw(h0, g), a, _raw(v1, g), f1, floor)
+    totals = _with_pulse(totals, a, b, _raw(v2, g), f2, floor)
+    totals = _with_pulse(totals, b, c, _raw(v3, g), f3, floor)
+    _store(tile, g, _with_pulse(totals, c, d, _raw(v4, g), f4, floor))
+    tile[_at(_RUN_I, g)] = tile[_at(_RUN_I, g)] + s1 * a[0] + s2 * b[0] + s3 * c[0] + s4 * d[0]
+    tile[_at(_RUN_Q, g)] = tile[_at(_RUN_Q, g)] + s1 * a[1] + s2 * b[1] + s3 * c[1] + s4 * d[1]
 
 
 @inline
 def _add_pass(
     iq: np.ndarray,
-    before: np.ndarray,
-    scale: np.ndarray,
-    weight: np.ndarray,
-    pair_weight: np.ndarray,
-    n: int,
+    h0: np.ndarray,
+    four: tuple[Any, ...],
+    floor: float,
+    stop: int,
     first: int,
     width: int,
     tile: np.ndarray,
 ) -> None:
-    """Four pulses at once, for a quarter of the traffic to the accumulators.
-
-    Meanwhile the next four are fetched in the order in which they lie in memory, which saves a fifth of the time.
-    """
-    h0 = (iq[n - 1, 0] if n else before)[2 * first :]
-    four = (
-        _pulse(iq, n, first, scale, weight, pair_weight),
-        _pulse(iq, n + 1, first, scale, weight, pair_weight),
-        _pulse(iq, n + 2, first, scale, weight, pair_weight),
-        _pulse(iq, n + 3, first, scale, weight, pair_weight),
-    )
-    ahead = u64(iq[min(n + 4, len(iq) - 1), 0][2 * first :].ctypes.data)
+    """Meanwhile the pulses from `stop` on are fetched in the order in which they lie in memory, which saves a fifth."""
+    ahead = u64(iq[min(stop, len(iq) - 1), 0][2 * first :].ctypes.data)
     row_bytes = u64(iq.strides[1])
     part_bytes = width * u64(2 * iq.itemsize)  # of a row, within this tile
     fetched = u64(0)
-    lines = 4 * iq.shape[1] * 2 * iq.itemsize * _STRIP // LINE_BYTES if n + 4 < len(iq) else 0
+    lines = _TOGETHER * iq.shape[1] * 2 * iq.itemsize * _STRIP // LINE_BYTES if stop < len(iq) else 0
     strips = width // u64(_STRIP)
     for strip in range(strips):
         for line in range(lines):
@@ -206,9 +245,22 @@ def _add_pass(
         if fetched >= part_bytes:
             ahead, fetched = ahead + row_bytes, fetched - part_bytes
         for g in range(u64(_STRIP)):
-            _add_gate(tile, strip * u64(_STRIP) + g, h0, four)
+            _add_gate(tile, strip * u64(_STRIP) + g, h0, four, floor)
     for g in range(strips * u64(_STRIP), width):
-        _add_gate(tile, g, h0, four)
+        _add_gate(tile, g, h0, four, floor)
+
+
+@inline
+def _end_run(tile: np.ndarray, width: int) -> None:
+    for g in range(width):
+        tile[_at(STEADY, g)] += _power((tile[_at(_RUN_I, g)], tile[_at(_RUN_Q, g)]))
+        tile[_at(_RUN_I, g)] = tile[_at(_RUN_Q, g)] = ZERO
+
+
+@inline
+def _copy(source: np.ndarray, target: np.ndarray, width: int) -> None:
+    for g in range(width):
+        target[g] = source[g]
 
 
 @kernel
@@ -218,85 +270,43 @@ def _add_sums(
     scale: np.ndarray,
     weight: np.ndarray,
     pair_weight: np.ndarray,
-    adding: bool,
+    at: int,
+    noise: float,
+    run: int,
     out: np.ndarray,
     flags: np.ndarray,
 ) -> None:
-    """Put the sums of the pulses into `out` or, if `adding`, add them to it.
+    """Add the pulses to `out`, which holds the `at` pulses before them in the dwell.
 
-    `before` is the H row of the pulse ahead of these. `scale` starts with that pulse, so it has one entry more.
+    `before` is the H row of the pulse ahead of these. `scale` and the weights are those of the whole dwell.
     """
     pulses, gates = len(iq), iq.shape[2] // 2
-    tile = np.empty(ROWS * _STRIDE, np.float32)
-    total, pair_total = weight[:pulses].sum(), pair_weight[:pulses].sum()
+    scale, weight, pair_weight = scale[at:], weight[at:], pair_weight[at:]
+    floor = floor_power(noise)
+    tile = np.empty(_ALL_ROWS * _STRIDE, np.float32)
     for first in range(0, gates, _TILE):
         width = u64(min(_TILE, gates - first))
-        for g in range(width):
-            _store(tile, g, (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO))
-            tile[_at(WEIGHT, g)], tile[_at(PAIR_WEIGHT, g)] = total, pair_total
-        for n in range(0, pulses, 4):
-            _add_pass(iq, before, scale, weight, pair_weight, n, first, width, tile)
-
-        lead, sound = before[2 * first :], 0
-        for g in range(width):  # counting vectorises, where a search would not
-            sound += _is_sound(tile, g, _sample(lead, g, scale[0]))
-        for g in range(width if sound < width else u64(0)):
-            gate = u64(first) + g
-            if not _is_sound(tile, g, _sample(lead, g, scale[0])):
-                left_out = _sum_one_gate(iq, before, scale, weight, pair_weight, gate, tile, g)
-                flags[gate] |= _MISSING_PULSES if left_out else 0
-        for row in range(ROWS):
-            _move_out(tile[row * _STRIDE :], out[row][first:], width, adding, row == PEAK)
-
-
-@inline
-def _move_out(source: np.ndarray, target: np.ndarray, width: int, adding: bool, is_peak: bool) -> None:
-    if not adding:
-        for g in range(width):
-            target[g] = source[g]
-    else:
-        for g in range(width):
-            target[g] = _larger(target[g], source[g]) if is_peak else target[g] + source[g]
-
-
-@inline
-def _power(sample: Pair) -> float:
-    i, q = sample
-    return i * i + q * q
-
-
-@inline
-def _is_sound(tile: np.ndarray, g: int, lead: Pair) -> bool:
-    powers = tile[_at(POWER_H, g)] + tile[_at(POWER_V, g)] + tile[_at(PEAK, g)]
-    return powers + _power(lead) < _ABSURD_POWER
-
-
-@inline
-def _sum_one_gate(
-    iq: np.ndarray,
-    before: np.ndarray,
-    scale: np.ndarray,
-    weight: np.ndarray,
-    pair_weight: np.ndarray,
-    gate: int,
-    tile: np.ndarray,
-    place: int,
-) -> bool:
-    """The slow way, sample by sample. Returns whether any was left out."""
-    totals = (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO)
-    total = pair_total = ZERO
-    left_out = False
-    last = _sample(before, gate, scale[0])
-    for n in range(len(iq)):
-        h, v = _sample(iq[n, 0], gate, scale[n + 1]), _sample(iq[n, iq.shape[1] - 1], gate, scale[n + 1])
-        if _power(h) + _power(v) < _ABSURD_POWER:
-            paired = _power(last) < _ABSURD_POWER
-            u = pair_weight[n] if paired else ZERO
-            totals = _with_pulse(totals, last if paired else (ZERO, ZERO), h, v, (weight[n], u, ONE))
-            total, pair_total = total + weight[n], pair_total + u
-        else:
-            left_out = True
-        last = h
-    _store(tile, place, totals)
-    tile[_at(WEIGHT, place)], tile[_at(PAIR_WEIGHT, place)] = total, pair_total
-    return left_out
+        for row in range(_ALL_ROWS):
+            if at:
+                _copy(out[row][first:], tile[row * _STRIDE :], width)
+            else:
+                for g in range(width):
+                    tile[_at(row, g)] = ZERO
+        n = 0
+        while n < pulses:
+            stop = min(n + _TOGETHER, pulses, n + run - (at + n) % run)  # a pass stays within one run
+            four = (
+                _pulse(iq, n, stop, first, scale, weight, pair_weight),
+                _pulse(iq, n + 1, stop, first, scale, weight, pair_weight),
+                _pulse(iq, n + 2, stop, first, scale, weight, pair_weight),
+                _pulse(iq, n + 3, stop, first, scale, weight, pair_weight),
+            )
+            _add_pass(iq, (iq[n - 1, 0] if n else before)[2 * first :], four, floor, stop, first, width, tile)
+            if (at + stop) % run == 0:
+                _end_run(tile, width)
+            n = stop
+        for row in range(_ALL_ROWS):
+            _copy(tile[row * _STRIDE :], out[row][first:], width)
+    highest = out[HIGHEST]
+    for g in range(gates):
+        flags[g] = _MISSING_PULSES if highest[g] == _INFINITE else 0

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.averaging.lag_sums import sums_of
+from pipeline.averaging.lag_sums import sums_of, surveyed_sums_of
 from pipeline.cleaning import detection, regression, restoring, stretches
 from pipeline.cleaning.cleaned import Cleaned
 from pipeline.cleaning.interference import leave_out_hits
-from pipeline.cleaning.patches import Patch
+from pipeline.cleaning.patches import Patch, lay_over
 from pipeline.kernels.jit import kernel
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
-from pipeline.model.sums import EXCESS, POWER_H, REMOVED, WEIGHT, Sums
+from pipeline.model.sums import EXCESS, POWER_H, REMOVED, WEIGHT
 from pipeline.settings.schema import Settings
 
 FEWEST_PULSES = 12  # half as many terms may be fitted, and core and ring need six
@@ -26,6 +26,7 @@ SHORTEST_RUN = 4  # pulses; in fewer, moving weather does not cancel
 HOLE_TERMS = 4  # beyond the core, in the trend that fills a hole; high orders swing there
 FLAGGED_LOSS = 2  # a gate that loses 3 dB is flagged, even if clutter was not detected in it
 _ASSUMED_WAVELENGTH_M = 0.1  # S band, where the radar states none
+_CLUTTER, _INTERFERENCE = int(Flag.CLUTTER), int(Flag.INTERFERENCE)
 _TICKS = 12  # in the shortest PRT; twelfths fit the staggers 2/3, 3/4 and 4/5
 _BETA_STEP = 1.05  # β is rounded to 5%, so that tables can be reused
 _MOST_BETA = 0.999  # rounding must not reach 1, which gives all weight to one pulse
@@ -34,7 +35,6 @@ _MOST_BETA = 0.999  # rounding must not reach 1, which gives all weight to one p
 class _Plan(NamedTuple):
     """The size of a dwell's fit. `detection` explains core and ring."""
 
-    width: float  # of the clutter's spectrum, over the Nyquist velocity
     per_cnr: float  # see `regression.order_per_cnr`
     core: int
     ring_end: int
@@ -64,11 +64,9 @@ class ClutterFilter:
         return settings.clutter.filter != "off"
 
     def __call__(self, cleaned: Cleaned) -> Cleaned:
-        plan = _plan(cleaned.series)
+        gates = self._candidates(cleaned)
+        plan = _plan(cleaned.series) if len(gates) else None
         if plan is None:
-            return cleaned
-        gates = self._candidates(cleaned, plan)
-        if not len(gates):
             return cleaned
         times = _times(cleaned.series.pulses)
         polynomials = regression.basis(times.tobytes(), plan.terms)
@@ -76,33 +74,26 @@ class ClutterFilter:
         if residue is None:
             return cleaned
 
-        patch = residue.patch
-        flags = np.zeros(len(patch.gates), np.uint16)
-        if self._seek_interference:
-            hit = leave_out_hits(patch.samples, cleaned.noise.h)
-            if hit.any():
-                flags[hit] = Flag.INTERFERENCE
-                _fit_again(patch, hit, polynomials, residue.terms[hit])
+        patch, weights, noise = residue.patch, cleaned.weights, cleaned.noise
+        after, survey = surveyed_sums_of(patch.samples, weights.pulse, weights.pair, noise.h)
+        hit = leave_out_hits(patch.samples, survey) if self._seek_interference else None
+        if hit is not None:
+            _fit_again(patch, hit, polynomials, residue.terms[hit])
+            after = sums_of(patch.samples, weights.pulse, weights.pair)
+            after.flags[hit] = _INTERFERENCE
 
-        weights = cleaned.weights
-        before = cleaned.sums.rows
-        after = sums_of(patch.samples, weights.pulse, weights.pair).rows
-        evenly_spaced = bool(times[-1] == len(times) - 1)
+        evenly_spaced = times.item(-1) == len(times) - 1
         response = restoring.response(len(times), plan.terms, _rounded(weights.beta))
-        passed = restoring.restore(after, residue.terms, cleaned.noise.h, cleaned.noise.v, evenly_spaced, response)
-        weakened = (
-            before[POWER_H, patch.gates] * after[WEIGHT] > FLAGGED_LOSS * after[POWER_H] * before[WEIGHT, patch.gates]
-        )
-        flags[residue.detected | weakened] |= int(Flag.CLUTTER)
-        return cleaned.patched(patch, Sums(after, flags, _losses(before, patch.gates, after, passed)))
+        passed = restoring.restore(after.rows, residue.terms, noise.h, noise.v, evenly_spaced, *response)
+        after.filtered = _losses(cleaned.sums.rows, patch.gates, after.rows, passed, residue.detected, after.flags)
+        return cleaned.patched(patch, after)
 
-    def _candidates(self, cleaned: Cleaned, plan: _Plan) -> np.ndarray:
+    def _candidates(self, cleaned: Cleaned) -> np.ndarray:
         """The gates that are worth a fit."""
-        dwell = cleaned.series
-        if self._everywhere:
-            return np.arange(dwell.gates.count)
-        run = max(SHORTEST_RUN, min(int(RUN_TIMES_WIDTH / plan.width), len(dwell.pulses) // 2))
-        return detection.aligned_gates(dwell, cleaned.weights.scale, cleaned.sums.rows, run, cleaned.noise.h)
+        dwell, survey = cleaned.series, cleaned.survey
+        if self._everywhere or len(dwell.pulses) < FEWEST_PULSES:
+            return np.arange(dwell.gates.count if self._everywhere else 0)
+        return detection.aligned_gates(survey.rows, cleaned.sums.rows, len(dwell.pulses), survey.run, cleaned.noise.h)
 
     def _subtract_trend(
         self, cleaned: Cleaned, gates: np.ndarray, plan: _Plan, polynomials: np.ndarray
@@ -110,13 +101,7 @@ class ClutterFilter:
         """Works on a copy of the gates' samples. None if no gate is to be filtered."""
         patch = Patch.of(cleaned.series, cleaned.weights.scale, gates, cleaned.patches)
         samples = patch.samples
-        coefficients = regression.project(samples, polynomials)
-        # A missing sample spoils all of its gate's coefficients, so the constant term shows which gates have one.
-        level = np.abs(coefficients[0].view(np.complex64)).sum(axis=0)
-        with_holes = np.flatnonzero(~(level < regression.ABSURD))
-        holes = regression.fill_holes(samples, polynomials[: plan.core + HOLE_TERMS], with_holes)
-        if len(holes):
-            coefficients = regression.project(samples, polynomials)
+        coefficients, holes = regression.fit(samples, polynomials, plan.core + HOLE_TERMS)
         detected, terms = detection.decide(
             coefficients,
             samples,
@@ -130,20 +115,28 @@ class ClutterFilter:
         )
         if not (self._everywhere or detected.any()):
             return None
-        regression.subtract(samples, polynomials, coefficients, terms)
-        regression.reopen_holes(samples, holes)
+        regression.subtract(samples, polynomials, coefficients, terms, holes)
         if self._everywhere:
             return _Residue(patch, terms, detected)
         return _Residue(patch.only(detected), terms[detected], detected[detected])
+
+
+def run_pulses(dwell: Dwell) -> int:
+    """The length of the runs over which `detection` seeks steady power."""
+    run = int(RUN_TIMES_WIDTH / _width(dwell, _span(dwell.pulses)[0]))
+    return max(SHORTEST_RUN, min(run, len(dwell.pulses) // 2))
+
+
+def _width(dwell: Dwell, prt_s: float) -> float:
+    nyquist_m_s = (dwell.radar.wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s)
+    return regression.clutter_width(dwell.rate_deg_s, nyquist_m_s)
 
 
 def _plan(dwell: Dwell) -> _Plan | None:
     """None if the dwell is too short to tell clutter from weather."""
     pulses = len(dwell.pulses)
     prt_s, periods = _span(dwell.pulses)
-    nyquist_m_s = (dwell.radar.wavelength_m or _ASSUMED_WAVELENGTH_M) / (4 * prt_s)
-    width = regression.clutter_width(dwell.rate_deg_s, nyquist_m_s)
-    per_cnr = regression.order_per_cnr(periods, width)
+    per_cnr = regression.order_per_cnr(periods, _width(dwell, prt_s))
     most = min(pulses // 2, regression.MOST_TERMS)
     core = max(FEWEST_CORE_TERMS, regression.terms_for(per_cnr, CORE_CNR_DB))
     ring_start = core + 1
@@ -151,14 +144,26 @@ def _plan(dwell: Dwell) -> _Plan | None:
     if pulses < FEWEST_PULSES or ring_end - ring_start < FEWEST_RING_TERMS:
         return None
     terms = max(ring_end, min(regression.terms_for(per_cnr, STRONGEST_CNR_DB), most))
-    return _Plan(width, per_cnr, core, ring_end, terms)
+    return _Plan(per_cnr, core, ring_end, terms)
 
 
 @kernel
-def _losses(before: np.ndarray, gates: np.ndarray, after: np.ndarray, passed: np.ndarray) -> np.ndarray:
-    """The rows of `Sums.filtered`. `before` has all gates; `after` and the share `passed` have only `gates`."""
+def _losses(
+    before: np.ndarray,
+    gates: np.ndarray,
+    after: np.ndarray,
+    passed: np.ndarray,
+    detected: np.ndarray,
+    flags: np.ndarray,
+) -> np.ndarray:
+    """Returns the rows of `Sums.filtered`, and sets `clutter` in `flags`.
+
+    `before` has all gates. The other arrays, such as the share that `passed`, have only `gates`.
+    """
     out = np.zeros((2, len(gates)), np.float32)
     for k, g in enumerate(gates):
+        weakened = before[POWER_H, g] * after[WEIGHT, k] > FLAGGED_LOSS * after[POWER_H, k] * before[WEIGHT, g]
+        flags[k] |= _CLUTTER if detected[k] or weakened else 0
         if before[WEIGHT, g] > 0:
             out[REMOVED, k] = before[POWER_H, g] / before[WEIGHT, g] * after[WEIGHT, k] - after[POWER_H, k]
             out[EXCESS, k] = after[WEIGHT, k] * (1 / passed[k] - 1)
@@ -171,11 +176,10 @@ def _fit_again(patch: Patch, hit: np.ndarray, polynomials: np.ndarray, terms: np
     Changes the `hit` gates of this step's own patch. `terms` are those gates'.
     """
     polynomials = polynomials[: terms.max()]
-    samples = patch.only(hit).samples
-    holes = regression.fill_holes(samples, polynomials, np.arange(len(terms)))
-    regression.subtract(samples, polynomials, regression.project(samples, polynomials), terms)
-    regression.reopen_holes(samples, holes)
-    patch.samples.view(np.complex64)[:, :, hit] = samples.view(np.complex64)
+    again = patch.only(hit)
+    coefficients, holes = regression.fit(again.samples, polynomials, len(polynomials))
+    regression.subtract(again.samples, polynomials, coefficients, terms, holes)
+    lay_over(again.samples, again.gates, patch.samples, patch.gates)
 
 
 @kernel

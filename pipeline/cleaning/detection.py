@@ -7,11 +7,12 @@ narrower than rain's. How much narrower it must be depends on how power and pola
 
 import numpy as np
 
+from pipeline.averaging.lag_sums import STEADY
 from pipeline.cleaning.regression import CNR_EXPONENT
 from pipeline.cleaning.stretches import GROUND, WEATHER, judge
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import ONE, ZERO, decibels, f32
-from pipeline.model.dwell import Dwell
+from pipeline.kernels.places import places
+from pipeline.kernels.vector import ONE, decibels, exp, f32, log, u64
 from pipeline.model.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 
 # The cheap pass. Noise keeps 1/run of its power in a coherent mean over a run of pulses.
@@ -48,53 +49,20 @@ LEAST_CNR = 2.0  # 3 dB, as the order's formula needs positive decibels
 _TINY = 1e-37  # in place of 0 in a divisor
 
 
-def aligned_gates(dwell: Dwell, scale: np.ndarray, sums: np.ndarray, run: int, noise: float) -> np.ndarray:
-    """Where a good part of H's power is steady: the mean of |Σ h / run|², over runs of `run` pulses.
+@kernel
+def aligned_gates(survey: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
+    """Where a good part of H's power is steady: the mean of |Σ h / run|², over the survey's runs of `run` pulses.
 
     This stands for the clutter phase alignment of Hubbert et al. (2009).
     """
-    running = np.zeros(2 * dwell.gates.count, np.float32)
-    coherent = np.zeros(2 * dwell.gates.count, np.float32)
-    at = 0
-    for piece in dwell.pieces:
-        _add_runs(piece, scale[at + 1 :], at, run, running, coherent)
-        at += len(piece)
-    return _aligned(coherent, sums, at // run * run, run, noise)
-
-
-@kernel
-def _add_runs(iq: np.ndarray, scale: np.ndarray, at: int, run: int, running: np.ndarray, coherent: np.ndarray) -> None:
-    """Sum I and Q into `running`. At the end of each run, move their squares into `coherent`."""
-    n = 0
-    while n < len(iq):
-        left = min(len(iq) - n, run - (at + n) % run)  # in this run and piece
-        if left >= 4:  # four pulses at once, for a quarter of the traffic to `running`
-            a, b, c, d = iq[n, 0], iq[n + 1, 0], iq[n + 2, 0], iq[n + 3, 0]
-            of_a, of_b, of_c, of_d = scale[n], scale[n + 1], scale[n + 2], scale[n + 3]
-            for k in range(len(running)):
-                running[k] = running[k] + f32(a[k]) * of_a + f32(b[k]) * of_b + f32(c[k]) * of_c + f32(d[k]) * of_d
-            n += 4
-        else:
-            a, of_a = iq[n, 0], scale[n]
-            for k in range(len(running)):
-                running[k] += f32(a[k]) * of_a
-            n += 1
-        if (at + n) % run == 0:
-            for k in range(len(running)):
-                coherent[k] += running[k] * running[k]
-                running[k] = ZERO
-
-
-@kernel
-def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, noise: float) -> np.ndarray:
     found = np.empty(sums.shape[1], np.bool_)
-    per_sample = f32(1 / (pulses * run))
+    per_sample = f32(1 / (pulses // run * run * run))
     least = f32(noise * max(LEAST_STEADY_OF_NOISE, STEADY_OVER_CHANCE / run))
     hints = np.zeros(len(found) + 2 * HINT_GATES, np.uint8)
     own_hints = hints[HINT_GATES:]
     count = 0
     for g in range(len(found)):
-        steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
+        steady = survey[STEADY, g] * per_sample
         is_minor = steady * sums[WEIGHT, g] < f32(LEAST_STEADY_SHARE) * sums[POWER_H, g]
         is_weak = steady <= least
         found[g] = not (is_minor | is_weak)  # `|` has no branch, so it vectorises; NaN is neither, and gets a look
@@ -102,17 +70,17 @@ def _aligned(coherent: np.ndarray, sums: np.ndarray, pulses: int, run: int, nois
         own_hints[g] = is_hint
         count += is_hint
     if count < FEWEST_HINTS:
-        return np.flatnonzero(found)
+        return places(found)
 
     for g in range(len(found)):
-        steady = (coherent[2 * g] + coherent[2 * g + 1]) * per_sample
+        steady = survey[STEADY, g] * per_sample
         own_hints[g] &= _is_unexplained(sums, g, steady, f32(1 / run))
     for g in range(len(found)):
         near = np.uint8(0)
         for k in range(2 * HINT_GATES + 1):
             near = np.uint8(near + hints[np.uint64(g + k)])
         found[g] |= near >= FEWEST_HINTS
-    return np.flatnonzero(found)
+    return places(found)
 
 
 @inline
@@ -131,12 +99,14 @@ def _is_unexplained(sums: np.ndarray, g: int, steady: float, per_run: float) -> 
 
 
 @inline
-def _energy(coefficients: np.ndarray, k: int, first: int, last: int) -> float:
-    """Σ |c|² of the k-th gate, over the channels and the terms from `first` up to `last`."""
-    total = 0.0
+def _energies(coefficients: np.ndarray, first: int, last: int) -> np.ndarray:
+    """Σ |c|² of each gate, over the channels and the terms from `first` up to `last`."""
+    total = np.zeros(coefficients.shape[2] // 2, np.float32)
     for term in range(first, last):
         for channel in range(coefficients.shape[1]):
-            total += coefficients[term, channel, 2 * k] ** 2 + coefficients[term, channel, 2 * k + 1] ** 2
+            row = coefficients[term, channel]
+            for k in range(u64(len(total))):
+                total[k] += row[k + k] ** 2 + row[k + k + u64(1)] ** 2
     return total
 
 
@@ -182,20 +152,22 @@ def decide(
     pulses = len(samples)
     most_terms = len(coefficients)
     channels = coefficients.shape[1]
+    tips, peaks = _energies(coefficients, 0, TIP_TERMS), _energies(coefficients, 0, core)
+    rings, floors = _energies(coefficients, core + 1, ring_end), _energies(coefficients, most_terms - 1, most_terms)
+    least_ring = max(LEAST_RING_OF_NOISE * channels * noise, _TINY)
     sharpness = np.empty(count)
     tip_sharpness = np.empty(count)
+    for k in range(count):
+        ring = max(rings[k] / (ring_end - core - 1), least_ring)
+        sharpness[k] = peaks[k] / core / ring
+        tip_sharpness[k] = max(sharpness[k], tips[k] / TIP_TERMS / ring)
     terms = np.empty(count, np.int64)
     for k in range(count):
-        peak = _energy(coefficients, k, 0, core)
-        ring = _energy(coefficients, k, core + 1, ring_end) / (ring_end - core - 1)
-        ring = max(ring, LEAST_RING_OF_NOISE * channels * noise, _TINY)
-        sharpness[k] = peak / core / ring
-        tip_sharpness[k] = max(sharpness[k], _energy(coefficients, k, 0, TIP_TERMS) / TIP_TERMS / ring)
         # Where the noise is unknown, the highest term stands for it.
-        floor = channels * noise if noise > 0 else max(_energy(coefficients, k, most_terms - 1, most_terms), _TINY)
-        cnr_db = 10 * np.log10(max(peak / pulses / floor, LEAST_CNR))
-        order = int(np.ceil(per_cnr * cnr_db**CNR_EXPONENT))
-        terms[k] = min(max(order + 1, core), most_terms)
+        floor = f32(channels * noise) if noise > 0 else max(floors[k], f32(_TINY))
+        cnr_db = decibels(min(max(peaks[k] / f32(pulses) / floor, f32(LEAST_CNR)), f32(1 / _TINY)))
+        order = np.ceil(f32(per_cnr) * exp(f32(CNR_EXPONENT) * log(cnr_db)))
+        terms[k] = int(min(order + ONE, f32(most_terms))) if order >= core else core
 
     verdicts = judge(coefficients[:core], samples, gates, tip_sharpness, noise, reach)
     sure = np.zeros(count, np.bool_)

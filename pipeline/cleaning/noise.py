@@ -6,7 +6,6 @@ serves where that finds too little, and `spokes.py` tells noise from outside fro
 """
 
 import logging
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -89,7 +88,10 @@ class NoiseEstimator:
         self._forget_stale(cleaned)
         noise, spoke = self._noise_and_spoke(cleaned)
         self._watch(cleaned.series.first_ns)
-        return self._spoke_flags(replace(cleaned, noise=noise, noise_is_measured=self._recent is not None), spoke)
+        measured = cleaned.copy()
+        measured.noise = noise
+        measured.noise_is_measured = self._recent is not None
+        return self._spoke_flags(measured, spoke)
 
     def _forget_stale(self, cleaned: Cleaned) -> None:
         """Earlier rays say nothing after a long time, or once the calibration has changed, as with the pulse width."""

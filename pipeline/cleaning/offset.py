@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.averaging.lag_sums import sums_of
+from pipeline.averaging.lag_sums import surveyed_sums_of
 from pipeline.cleaning.cleaned import Cleaned, StoredPulse
 from pipeline.kernels.jit import kernel, reduction
 from pipeline.kernels.vector import ZERO, f32
@@ -71,13 +71,14 @@ def _with_samples(cleaned: Cleaned, samples: np.ndarray) -> Cleaned:
     samples.flags.writeable = False
     pulses = series.pulses.copy()
     pulses["scale"] = 1
-    rows = sums_of(samples, weights.pulse, weights.pair).rows
-    rows[PEAK] = cleaned.sums.rows[PEAK]
+    sums, survey = surveyed_sums_of(samples, weights.pulse, weights.pair, cleaned.noise.h, cleaned.survey.run)
+    sums.rows[PEAK] = cleaned.sums.rows[PEAK]
     return replace(
         cleaned,
         series=replace(series, pulses=pulses, pieces=[samples]),
         weights=replace(weights, scale=np.ones_like(weights.scale)),
-        sums=Sums(rows, cleaned.sums.flags),
+        sums=Sums(sums.rows, cleaned.sums.flags),
+        survey=survey,
         stored_last=StoredPulse(series.pieces[-1][-1, 0], weights.scale[-1]),
     )
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from pipeline.cleaning.power_bits import floor_power, power_bits, pulse_of
-from pipeline.kernels.jit import kernel, reduction
-from pipeline.kernels.vector import f32, i32, u64
+from pipeline.averaging.lag_sums import floor_power
+from pipeline.kernels.jit import inline, kernel, reduction
+from pipeline.kernels.vector import bits_of, f32, i32, u64
 from pipeline.model.dwell import Dwell
 from pipeline.model.radar import LIGHT_SPEED_M_S
 
@@ -32,13 +32,13 @@ class PacketFinder:
         self._alert_rays = 0
 
     def find(self, dwell: Dwell, scale: np.ndarray, noise: float) -> np.ndarray | None:
-        """Which (pulse, segment) to leave out, or None. `scale` has an entry for each pulse."""
+        """Which (pulse, segment) to leave out, or None. `scale` is that of `Weights`."""
         pulse_m = (dwell.radar.pulse_width_s or 0) * LIGHT_SPEED_M_S / 2
         independent_gates = max(1.0, SEGMENT_GATES / max(1.0, pulse_m / dwell.gates.spacing_m))
         chance = LOG_POWER_SD / math.sqrt(independent_gates)
         if self._alert_rays:
             self._alert_rays -= 1
-        elif not _any_packet(_levels(max(0, len(scale) - PROBED_PULSES), dwell, scale, noise), chance):
+        elif not _any_packet(_levels(max(0, len(dwell.pulses) - PROBED_PULSES), dwell, scale, noise), chance):
             return None
         levels = _levels(0, dwell, scale, noise)
         if not _any_packet(levels, chance):
@@ -47,31 +47,37 @@ class PacketFinder:
         return _marked(levels, chance, FURTHER_SIGMAS)
 
 
-def segment_of(gates: np.ndarray, segments: int) -> np.ndarray:
+@inline
+def segment_of(gate: int, segments: int) -> int:
     """Gates that fill no segment go with the last one."""
-    return np.minimum(gates // SEGMENT_GATES, segments - 1)
+    return min(gate // SEGMENT_GATES, segments - 1)
 
 
 def _levels(first: int, dwell: Dwell, scale: np.ndarray, noise: float) -> np.ndarray:
     """(pulse, segment), for the pulses from `first` on."""
-    levels = np.empty((len(scale) - first, dwell.gates.count // SEGMENT_GATES), np.float32)
+    levels = np.empty((len(dwell.pulses) - first, dwell.gates.count // SEGMENT_GATES), np.float32)
     at = 0
     for piece in dwell.pieces:
         if at + len(piece) > first:
-            _measure(piece, scale[at:], noise, at - first, levels)
+            _measure(piece, scale, at, noise, at - first, levels)
         at += len(piece)
     return levels
 
 
 @kernel
-def _measure(iq: np.ndarray, scale: np.ndarray, noise: float, row: int, levels: np.ndarray) -> None:
-    """The mean of ln P in each segment, plus a constant. Pulse n goes into `row` + n, unless that is negative."""
+def _measure(iq: np.ndarray, scale: np.ndarray, at: int, noise: float, row: int, levels: np.ndarray) -> None:
+    """The mean of ln P in each segment, plus a constant. Pulse n goes into `row` + n, unless that is negative.
+
+    These pulses begin at pulse `at` of the dwell.
+    """
     floor = floor_power(noise)
     logs = np.empty(levels.shape[1] * SEGMENT_GATES, np.int32)
     for n in range(max(0, -row), len(iq)):
-        pulse = pulse_of(iq, scale, n)
-        for g in range(len(logs)):
-            logs[g] = i32(power_bits(pulse, u64(g), floor) >> i32(_SHIFT))
+        h, v, square = iq[n, 0], iq[n, iq.shape[1] - 1], scale[at + n + 1] ** 2
+        for g in range(u64(len(logs))):
+            i, q = g + g, g + g + u64(1)
+            power = square * (f32(h[i]) ** 2 + f32(v[i]) ** 2 + (f32(h[q]) ** 2 + f32(v[q]) ** 2))
+            logs[g] = i32(bits_of(power if power > floor else floor) >> i32(_SHIFT))
         for s in range(levels.shape[1]):
             total = i32(0)
             for k in range(SEGMENT_GATES):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.cleaning.regression import basis
 from pipeline.kernels.jit import inline, kernel
-from pipeline.kernels.vector import f32, log, phase_deg
+from pipeline.kernels.vector import ZERO, f32, log, phase_deg, u64
 from pipeline.model.sums import CROSS_IM, CROSS_RE, LAG_IM, LAG_RE, PAIR_WEIGHT, POWER_H, POWER_V, WEIGHT
 
 LEAST_PASSED = 0.25  # no more than 6 dB is ever added
@@ -86,35 +86,58 @@ def _tone_responses(
 
 @kernel
 def restore(
-    sums: np.ndarray, terms: np.ndarray, noise_h: float, noise_v: float, weather_too: bool, response: Response
+    sums: np.ndarray,
+    terms: np.ndarray,
+    noise_h: float,
+    noise_v: float,
+    weather_too: bool,
+    white_passed: np.ndarray,
+    white_lag: np.ndarray,
+    passed: np.ndarray,
+    lost_lag: np.ndarray,
 ) -> np.ndarray:
     """Change filtered sums, in place, into those of weather and noise. Returns the share of each echo that passed.
 
     With the filtered power P, the noise N and the shares of noise and of weather that pass, the signal is
     S = (P − N × noise share) / weather share. Unless `weather_too`, the weather is taken to pass as noise does.
+    The last four arguments are a `Response`. Each round takes all gates, so that the hard part vectorises.
     """
-    shares = np.ones(len(terms), np.float32)
-    for k in range(len(terms)):
-        weight = sums[WEIGHT, k]
-        pair_weight = sums[PAIR_WEIGHT, k]
+    count = len(terms)
+    signal_h, measured = np.empty(count), np.empty(count, np.complex128)
+    relative = np.zeros(count, np.complex64)  # the measured lag-one product over the filtered signal
+    shares, lags = np.ones(count, np.float32), np.zeros((2, count), np.float32)  # lags are relative likewise
+    for k in range(count):
+        noise_share = white_passed[terms[k]]
+        signal_h[k] = sums[POWER_H, k] / sums[WEIGHT, k] - noise_h * noise_share
+        lag = complex(sums[LAG_RE, k], sums[LAG_IM, k]) * (1 / sums[PAIR_WEIGHT, k])
+        measured[k] = lag - noise_h * white_lag[terms[k]]
+        if signal_h[k] > noise_h:  # a weaker residue shows no spectrum to go by
+            relative[k] = measured[k] * (1 / signal_h[k])
+            shares[k] = noise_share
+            lags[0, k], lags[1, k] = relative[k].real / noise_share, relative[k].imag / noise_share
+
+    for _ in range(_ROUNDS if weather_too else 0):
+        widths, phases = _places_in_table(shares, lags)
+        for k in range(count):
+            if signal_h[k] > noise_h:
+                t, i, j = u64(terms[k]), u64(widths[k]), u64(min(int(phases[k]), _PHASES - 1))
+                part = phases[k] - f32(j)
+                left = (1 - part) * passed[t, i, j] + part * passed[t, i, j + u64(1)]
+                lost = (1 - part) * lost_lag[t, i, j] + part * lost_lag[t, i, j + u64(1)]
+                shares[k] = max(left, LEAST_PASSED)
+                lag = relative[k] + lost * ((1 - shares[k]) / (shares[k] * max(1 - left, _LEAST_LOST)))
+                lags[0, k], lags[1, k] = lag.real, lag.imag
+
+    for k in range(count):
+        weight, pair_weight, share = sums[WEIGHT, k], sums[PAIR_WEIGHT, k], shares[k]
         if not (weight > 0 and pair_weight > 0):
+            shares[k] = 1
             continue
-        t = terms[k]
-        noise_share = response.white_passed[t]
-        signal_h = sums[POWER_H, k] / weight - noise_h * noise_share
+        noise_share = white_passed[terms[k]]
         signal_v = sums[POWER_V, k] / weight - noise_v * noise_share
-        measured = complex(sums[LAG_RE, k], sums[LAG_IM, k]) / pair_weight - noise_h * response.white_lag[t]
-        lag = measured
-        share = 1.0
-        if signal_h > noise_h:  # a weaker residue shows no spectrum to go by
-            share = noise_share
-            lag = measured / noise_share
-            for _ in range(_ROUNDS if weather_too else 0):
-                passed, lost_lag = _look_up(response, t, signal_h / share, lag)
-                share = max(passed, LEAST_PASSED)
-                lag = measured + signal_h * (1 / share - 1) * lost_lag / max(1 - passed, _LEAST_LOST)
+        lag = signal_h[k] * complex(lags[0, k], lags[1, k]) if signal_h[k] > noise_h else measured[k]
         shares[k] = min(share, noise_share)
-        sums[POWER_H, k] = weight * (noise_h + signal_h / share)
+        sums[POWER_H, k] = weight * (noise_h + signal_h[k] / share)
         sums[POWER_V, k] = weight * (noise_v + signal_v / share)
         sums[LAG_RE, k] = pair_weight * lag.real
         sums[LAG_IM, k] = pair_weight * lag.imag
@@ -124,19 +147,20 @@ def restore(
 
 
 @inline
-def _look_up(response: Response, terms: int, signal: float, lag: complex) -> tuple[float, complex]:
-    """The power passed and the lag lost, for the Gaussian spectrum with this power S and lag-one product R1.
+def _places_in_table(shares: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of width and phase step, for the Gaussian spectra with the power S = 1/share and these lag-one products R1.
 
     By pulse pairs (Doviak and Zrnić 1993, chapter 6): the phase step is arg R1, and σ² = 2 ln(S / |R1|).
     The tests against 0 keep NaN from becoming an index.
     """
-    size = np.sqrt(lag.real**2 + lag.imag**2)
-    variance = 2 * log(f32(signal / size))
-    width_place = log(f32(max(variance, _NARROWEST**2) / _NARROWEST**2)) / (2 * np.log(_WIDTH_RATIO))
-    i = min(int(width_place + 0.5), len(_SIGMAS) - 1) if width_place >= 0 else 0
-    phase_place = (phase_deg(f32(lag.imag / size), f32(lag.real / size)) / 360) % 1.0 * _PHASES
-    j = min(int(phase_place), _PHASES - 1) if phase_place >= 0 else 0
-    part = phase_place - j if phase_place >= 0 else 0.0
-    passed = (1 - part) * response.passed[terms, i, j] + part * response.passed[terms, i, j + 1]
-    lost_lag = (1 - part) * response.lost_lag[terms, i, j] + part * response.lost_lag[terms, i, j + 1]
-    return passed, lost_lag
+    widths, phases = np.empty(len(shares), np.float32), np.empty(len(shares), np.float32)
+    real, imag = lags[0], lags[1]
+    for k in range(len(shares)):
+        variance = -log(shares[k] * shares[k] * (real[k] * real[k] + imag[k] * imag[k]))
+        place = log(variance * f32(_NARROWEST**-2)) * f32(0.5 / np.log(_WIDTH_RATIO))
+        widths[k] = min(np.floor(place + f32(0.5)), f32(len(_SIGMAS) - 1)) if place >= 0 else ZERO
+    for k in range(len(shares)):
+        turns = phase_deg(imag[k], real[k]) * f32(1 / 360)
+        place = (turns - np.floor(turns)) * f32(_PHASES)
+        phases[k] = place if place >= 0 else ZERO
+    return widths, phases

@@ -8,6 +8,7 @@ snow of 0.1 to 0.5 m/s and 8 to 45 dB, and on clutter 4 to 8 dB under rain.
 import numpy as np
 
 from pipeline.kernels.jit import inline, kernel
+from pipeline.kernels.vector import f32, log
 
 UNDECIDED, WEATHER, GROUND = range(3)
 
@@ -109,7 +110,7 @@ def _notes(core: np.ndarray, sharpness: np.ndarray, noise: float) -> np.ndarray:
         notes[k, _CROSS_IM] = 2 * cross.imag / signal
         notes[k, _PRESENT] = 1
         notes[k, _PEAKED] = 1 if sharpness[k] > PEAKED else 0
-        notes[k, _LOG_ENERGY] = np.log(energy)
+        notes[k, _LOG_ENERGY] = log(f32(energy))
     return notes
 
 

@@ -80,8 +80,9 @@ class SweepProcessor:
         if series is None:
             return None
         weights = self._window.weigh(series)
-        own = lag_sums(series, weights, self._last_pulse)
-        cleaned = self._cleaner.clean(series, weights, own, self._estimator.calibrated_noise)
+        noise = self._estimator.calibrated_noise
+        own, survey = lag_sums(series, weights, self._last_pulse, noise.h, self._cleaner.run_pulses(series))
+        cleaned = self._cleaner.clean(series, weights, own, survey, noise)
         self._last_pulse = cleaned.last_pulse()
         cleaned = self._scheme.unfold(cleaned)
         sums = self._integrator.add(average_range(cleaned.sums, self._cell), weights)

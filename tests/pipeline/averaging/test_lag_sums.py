@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipeline.averaging.lag_sums import lag_sums, sums_of
+from pipeline.averaging.lag_sums import HIGHEST, LOG_SHIFT, LOG_SUM, STEADY, lag_sums, sums_of
 from pipeline.model.fields import Flag
 from pipeline.model.sums import Weights
 from tests.support.signals import RADAR, white
@@ -44,7 +44,7 @@ def test_equals_numpy(gates, channels, edges):
     iq, weights = white(rng, PULSES + 1, channels, gates), random_weights(rng)
     (dwell,) = dwells_of(iq[1:], radar=RADARS[channels], edges=edges)
     assert len(dwell.pieces) == len(edges) + 1
-    sums = lag_sums(dwell, weights, stored(iq[0, 0]))
+    sums, _ = lag_sums(dwell, weights, stored(iq[0, 0]))
     np.testing.assert_allclose(sums.rows, by_numpy(iq, weights.pulse, weights.pair), atol=2e-5)
     assert not sums.flags.any()
 
@@ -56,7 +56,7 @@ def test_integers_are_scaled_pulse_by_pulse():
     weights = random_weights(rng, scale)
     (dwell,) = dwells_of(counts[1:], scale=scale[1:], edges=(5,))
     iq = (counts[..., 0] + 1j * counts[..., 1]) * scale[:, None, None]
-    sums = lag_sums(dwell, weights, stored(counts[0, 0]))
+    sums, _ = lag_sums(dwell, weights, stored(counts[0, 0]))
     np.testing.assert_allclose(sums.rows, by_numpy(iq, weights.pulse, weights.pair), atol=2e-5)
 
 
@@ -67,7 +67,7 @@ def test_a_bad_sample_is_left_out_of_its_own_gate(bad):
     without = iq.copy()
     iq[6, :, 2070], without[6, :, 2070] = bad, np.nan
     (dwell,) = dwells_of(iq[1:])
-    sums = lag_sums(dwell, weights, stored(iq[0, 0]))
+    sums, _ = lag_sums(dwell, weights, stored(iq[0, 0]))
     np.testing.assert_allclose(sums.rows, by_numpy(without, weights.pulse, weights.pair), atol=2e-5)
     assert np.flatnonzero(sums.flags).tolist() == [2070]
     assert sums.flags[2070] == Flag.MISSING_PULSES
@@ -79,3 +79,17 @@ def test_samples_on_their_own_form_no_pair_across_their_start():
     expected = by_numpy(iq, weights.pulse, np.append(0, weights.pair[1:]))
     np.testing.assert_allclose(sums_of(iq[1:].view(np.float32), weights.pulse, weights.pair).rows, expected, atol=2e-5)
     assert weights.pair[0] > 0
+
+
+@pytest.mark.parametrize("run", [4, 5, PULSES // 2])
+def test_the_survey_equals_numpy(run):
+    rng = np.random.default_rng(4)
+    iq = white(rng, PULSES, 2, 50)
+    (dwell,) = dwells_of(iq, edges=(6,))
+    _, survey = lag_sums(dwell, random_weights(rng), None, 0.8, run)
+    power = np.maximum((abs(iq) ** 2).sum(axis=1), 0.4)
+    runs = iq[: PULSES // run * run, 0].reshape(-1, run, 50).sum(axis=1)
+    np.testing.assert_allclose(survey.rows[STEADY], (abs(runs) ** 2).sum(axis=0), rtol=1e-4)
+    np.testing.assert_allclose(survey.rows[HIGHEST], power.max(axis=0), rtol=1e-5)
+    mean_log2 = survey.rows[LOG_SUM].view(np.int32) / PULSES / 2 ** (23 - LOG_SHIFT) - 127
+    np.testing.assert_allclose(mean_log2, np.log2(power).mean(axis=0), atol=0.12)  # bits lie up to 0.09 under it

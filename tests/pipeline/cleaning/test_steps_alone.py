@@ -8,7 +8,7 @@ import pytest
 from pipeline.averaging.lag_sums import lag_sums
 from pipeline.averaging.window import Window
 from pipeline.cleaning.cleaned import Cleaned
-from pipeline.cleaning.clutter import ClutterFilter
+from pipeline.cleaning.clutter import ClutterFilter, run_pulses
 from pipeline.cleaning.interference import InterferenceFilter
 from pipeline.cleaning.noise import NoiseEstimator
 from pipeline.model.dwell import Dwell
@@ -41,7 +41,7 @@ def uncleaned(iq):
     events = scanner.push(block(iq, azimuth=turning(0, 1, PULSES))) + scanner.flush("stream")
     (dwell,) = (event for event in events if isinstance(event, Dwell))
     weights = Window(SETTINGS).weigh(dwell)
-    return Cleaned(dwell, weights, lag_sums(dwell, weights, None), Noise(NOISE, NOISE))
+    return Cleaned(dwell, weights, *lag_sums(dwell, weights, None, NOISE, run_pulses(dwell)), Noise(NOISE, NOISE))
 
 
 def run_alone(step, given):
