@@ -10,6 +10,7 @@ from pipeline.model.sums import PEAK, POWER_H, ROWS, WEIGHT, Sums, Weights
 TAIL_RATIO = 10.0  # earlier pulses that were this much stronger, and still outweigh the ray's own, are a tail
 
 _MISSING_PULSES, _TAIL = int(Flag.MISSING_PULSES), int(Flag.INTEGRATOR_TAIL)
+_NO_ROWS = np.zeros((0, 0), np.float32)
 
 
 class Integrator:
@@ -23,11 +24,21 @@ class Integrator:
         """The sums over the whole window, with the dwell's own peak. They are good until the next call."""
         flags = np.empty(len(own.flags), np.uint16)
         _advance(self._rows, own.rows, own.flags, weights.decay, weights.lacks_pulses, flags)
+        if own.filtered is not None and self._filtered is None:
+            self._filtered = np.zeros_like(own.filtered)
         if self._filtered is not None:
-            self._filtered *= np.float32(weights.decay)
-        if own.filtered is not None:
-            self._filtered = own.filtered.copy() if self._filtered is None else self._filtered + own.filtered
+            _decay_and_add(self._filtered, _NO_ROWS if own.filtered is None else own.filtered, weights.decay)
         return Sums(self._rows, flags, self._filtered)
+
+
+@kernel
+def _decay_and_add(state: np.ndarray, own: np.ndarray, decay: float) -> None:
+    for row in range(len(state)):
+        target = state[row]
+        for g in range(len(target)):
+            target[g] *= f32(decay)
+        for g in range(own.shape[1]):
+            target[g] += own[row, g]
 
 
 @kernel

@@ -7,6 +7,7 @@ The accumulators are rows of one local array at fixed offsets, and indexes are u
 that nothing overlaps or wraps round, and vectorise.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pipeline.kernels.prefetch import LINE_BYTES, prefetch
 from pipeline.kernels.vector import ONE, ZERO, bits_of, f32, from_bits, i32, u64
 from pipeline.model.dwell import Dwell
 from pipeline.model.fields import Flag
+from pipeline.model.radar import MAX_GATES
 from pipeline.model.sums import (
     CROSS_IM,
     CROSS_RE,
@@ -50,6 +52,9 @@ _TOGETHER = 4  # pulses in one pass over the gates, for a quarter of the traffic
 _TILE = 2048  # gates whose accumulators stay in the cache
 _STRIP = 16  # gates between two requests for memory; larger bursts of requests stall
 _STRIDE = _TILE + 16  # or the rows would all compete for the same cache sets
+
+_MISSING = np.full(2 * MAX_GATES, np.nan, np.float32)
+_MISSING.flags.writeable = False
 
 Pair = tuple[Any, Any]  # I and Q
 Totals = tuple[Any, ...]  # of one gate, as `_load` gives them
@@ -87,17 +92,27 @@ def surveyed_sums_of(
     """The same for scaled float32 samples on their own: with no pair across their start, and no flags."""
     samples = samples.view()
     samples.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
-    pair_weight = pair_weight.copy()
-    pair_weight[0] = 0
     rows, flags = _empty(samples)
-    scale = np.ones(len(samples) + 1, np.float32)
-    _add_sums(samples, samples[0, 0], scale, weight, pair_weight, 0, noise, run, rows, flags)
-    flags[:] = 0
+    _add_sums(
+        samples, _no_pulse(samples.shape[2]), unit_scale(len(samples)), weight, pair_weight, 0, noise, run, rows, flags
+    )
+    flags.fill(0)
     return Sums(rows[:ROWS], flags), Survey(rows, run)
 
 
 def sums_of(samples: np.ndarray, weight: np.ndarray, pair_weight: np.ndarray) -> Sums:
     return surveyed_sums_of(samples, weight, pair_weight, 0.0)[0]
+
+
+@lru_cache(maxsize=16)
+def unit_scale(pulses: int) -> np.ndarray:
+    """As `Weights.scale`, for samples that are scaled already. It is shared, and must not be changed."""
+    return np.ones(pulses + 1, np.float32)
+
+
+def _no_pulse(values: int) -> np.ndarray:
+    """A pulse of missing samples forms no pair."""
+    return _MISSING[:values]
 
 
 def _empty(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -283,7 +298,8 @@ def _add_sums(
     pulses, gates = len(iq), iq.shape[2] // 2
     scale, weight, pair_weight = scale[at:], weight[at:], pair_weight[at:]
     floor = floor_power(noise)
-    tile = np.empty(_ALL_ROWS * _STRIDE, np.float32)
+    room = np.empty(_ALL_ROWS * _STRIDE + LINE_BYTES, np.float32)
+    tile = room[(LINE_BYTES - room.ctypes.data % LINE_BYTES) // 4 :]  # so that no vector spans two cache lines
     for first in range(0, gates, _TILE):
         width = u64(min(_TILE, gates - first))
         for row in range(_ALL_ROWS):

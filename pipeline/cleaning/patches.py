@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.averaging.lag_sums import unit_scale
 from pipeline.kernels.jit import kernel
 from pipeline.kernels.prefetch import prefetch
 from pipeline.kernels.vector import f32, u64
@@ -37,7 +38,7 @@ class Patch(NamedTuple):
         pulses, channels, _ = self.samples.shape
         samples, source = np.empty((pulses, channels, 2 * len(places)), np.float32), self.samples.view()
         source.flags.writeable = False  # as a dwell's are, so that one compiled kernel serves both
-        _gather(source, np.ones(pulses + 1, np.float32), places, 0, samples)
+        _gather(source, unit_scale(pulses), places, 0, samples)
         return Patch(self.gates[places], samples)
 
 

@@ -65,7 +65,7 @@ class _Integrated:
             series, weights, range(cells.start * self._cell, min(cells.stop * self._cell, series.gates.count))
         )
         for gates in changed:
-            own[:, gates] = 0
+            _clear(own, gates)
         if self._cell > 1:
             own = add_cells(own, self._cell)
         if own.shape[1] < count:  # later trips have none
@@ -137,6 +137,13 @@ def _coherent_span(sums: np.ndarray, noise: float, most_snr: float) -> tuple[int
     while start < stop and not _is_coherent(sums, start, noise, most_snr):
         start += 1
     return start, stop
+
+
+@kernel
+def _clear(rows: np.ndarray, gates: np.ndarray) -> None:
+    for row in range(len(rows)):
+        for g in gates:
+            rows[row, g] = 0
 
 
 @kernel
