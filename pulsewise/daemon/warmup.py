@@ -51,7 +51,8 @@ def _blocks() -> Iterator[PulseBlock]:
         if not turn_deg:
             iq[5, 0, 1] = np.nan
             iq = iq.view(np.complex64)[..., 0]
-        yield PulseBlock(_RADAR, Gates(count=128, first_m=100, spacing_m=100), pulses, iq, stream)
+        block = PulseBlock(_RADAR, Gates(count=128, first_m=100, spacing_m=100), pulses, iq, stream)
+        yield from (block[:100], block[100:])  # so that one dwell lies in two blocks
 
 
 def _rays() -> Iterator[Ray]:
