@@ -18,8 +18,8 @@ from pipeline.settings.schema import Settings
 from pulsewise.ahead import Ahead, logs_in_order
 from pulsewise.cores import usable_cores
 
-BATCH_SAMPLE_BYTES = 16 * 2**20
-BATCH_RAY_BYTES = 4 * 2**20
+BATCH_SAMPLE_BYTES = 8 * 2**20
+BATCH_RAY_BYTES = 2 * 2**20
 MOST_BATCH_ITEMS = 256
 RAY_BATCHES = 4  # enough to go on integrating while a sweep is closed
 MOST_SWEEPS_AHEAD = 3  # of the writer; each holds some 50 MB
