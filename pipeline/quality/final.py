@@ -16,7 +16,7 @@ from pipeline.products.system_phidp import system_phidp_deg
 from pipeline.quality.steps import BATCH_GATES, Flagged, Surroundings, assess, prepare, with_index_settings
 from pipeline.settings.schema import Settings
 
-SLICE_GATES = 8000  # about half a millisecond of work, which is the longest that a live ray waits
+SLICE_GATES = 8000  # at most about half a millisecond of work, which is the longest that a live ray waits
 
 
 class ReadySweep(NamedTuple):

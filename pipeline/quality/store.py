@@ -12,7 +12,7 @@ from pipeline.settings.schema import Quality
 SAME_ANGLE_DEG = 0.1  # a repeated sweep comes back to within this
 CLOSE_BEAMS = 1.1  # a neighbour this close will do, even if a closer one might still come
 MAX_SWEEPS = 128  # should the end of a volume never be heard of
-ROOM_GATES = 3_000_000  # about 160 MB of waiting sweeps
+ROOM_GATES = 3_000_000  # about 200 MB of waiting sweeps, at 16 fields
 PROFILE_GATES_PER_GATE = 3  # a gate of a profile takes a third of the memory of a gate of a sweep
 LEAST_ROOM_GATES = 700_000  # so that a sweep or two can always wait, however many profiles there are
 LONGEST_TIMEOUT_S = 1e9  # as good as for ever, but finite
