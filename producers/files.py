@@ -22,7 +22,7 @@ from producers.switches import Switches
 log = logging.getLogger(__name__)
 
 CONTINUES_S = 3600.0  # how much later an IWRF file may start and still rely on the metadata of the one before
-_LOOK_BYTES = 2**17  # read at a time, to find a file's first pulse
+_LOOK_BYTES = 2**18  # read at a time, to find a file's first pulse
 
 
 class Segment(NamedTuple):

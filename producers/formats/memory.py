@@ -8,7 +8,7 @@ import numpy as np
 BLOCK_BYTES = 2**24  # the most samples that a reader puts into one block
 _LEAST_BYTES = 2**20  # the C library reuses smaller pieces well enough
 _CACHE_LINE_BYTES = 64
-_MOST_SPARES = 4
+_MOST_SPARES = 8
 
 _spares: deque[np.ndarray] = deque(maxlen=_MOST_SPARES)  # its ends may be used by several threads
 

@@ -6,14 +6,13 @@ from pathlib import Path
 from pipeline.model.pulses import PulseBlock
 from producers.formats import radarkit
 from producers.formats.arrays.containers import container_of, holds_moments
-from producers.formats.contents import contents_of
+from producers.formats.contents import Plain, contents_of
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf.metadata import Metadata
 from producers.formats.iwrf.packets import find_packet, is_too_long
 from producers.formats.iwrf.reader import read_iwrf
 from producers.formats.memory import BLOCK_BYTES
 from producers.formats.records import CHUNK_BYTES
-from producers.formats.tsarchive import read_tsarchive
 
 _KNOWN = "IWRF, TsArchive, RadarKit, or arrays in MATLAB, .npz, netCDF or HDF5"
 _OTHER_PACKINGS = {  # the offset and the bytes that mark each
@@ -76,14 +75,17 @@ def read_pulse_file(
         if kind is None:
             refuse_other_packing(start)
             raise FormatError(f"not a pulse file ({_KNOWN}); files of moments go to `assess`")
+        # Decoding is fastest while the bytes are still in the cache, and unpacking dwarfs what larger chunks save.
+        is_plain_archive = kind == "TsArchive" and isinstance(contents, Plain)
+        chunk_bytes = min(block_bytes, 2 * CHUNK_BYTES if is_plain_archive else CHUNK_BYTES)
         if kind == "IWRF":
             blocks = read_iwrf(contents, findings, metadata, polarization, block_bytes)
+        elif kind == "TsArchive":
+            from producers.formats.tsarchive import read_tsarchive  # only this format needs Numba
+
+            blocks = read_tsarchive(contents, findings, packing, polarization, chunk_bytes)
         else:
-            blocks = (
-                read_tsarchive(contents, findings, packing, polarization)
-                if kind == "TsArchive"
-                else radarkit.read_radarkit(contents, findings)
-            )
+            blocks = radarkit.read_radarkit(contents, findings, chunk_bytes)
         first = next(blocks, None)
         if first is None:
             raise FormatError(f"the {kind} file holds no whole pulse{findings.first_cause()}")

@@ -15,7 +15,8 @@ from pipeline.errors import UnsupportedError
 from pipeline.model.pulses import Marker, PulseBlock, Scan, blank_pulses
 from pipeline.model.radar import MAX_GATES, Gates, Radar
 from producers.formats.findings import Findings, FormatError
-from producers.formats.records import Head, Readable, Window, runs, walk
+from producers.formats.memory import borrow
+from producers.formats.records import CHUNK_BYTES, MOST_PULSES, Head, Readable, Records, Window, walk
 
 MAGIC = b"RadarKit/IQ"
 MAX_WAVEFORM_BYTES = 64 * 2**20
@@ -48,20 +49,26 @@ _OFFSETS = {
     7: _Offsets(132, 256, 1328 + 20, 1328 + 132, 1328 + 292),
     8: _Offsets(132, 256, 1328 + 36, 1328 + 148, 1328 + 308),
 }
-# Counter; gates before and after down-sampling; marker; seconds, microseconds; gate size, elevation, azimuth.
-_LONG_HEADER = struct.Struct("<Q24xII4xIqq24x3f92x")
-_SHORT_HEADER = struct.Struct("<Q24xIII4xqq22x3f8x")
 _GATE_COUNTS = slice(32, 40)
+_SIGN_OF_Q = np.array([0, 1 << 31], np.uint32)  # in the bits of I and Q
 
 
-class _Pulse(NamedTuple):
-    sequence: int
-    time_ns: int
-    marker: int
-    gates: int
-    gate_size_m: float
-    elevation_deg: float
-    azimuth_deg: float
+def _layout(size: int, marker_at: int, angles_at: int) -> np.dtype:
+    fields = {
+        "sequence": ("<u8", 0),
+        "gates": ("(2,)<u4", _GATE_COUNTS.start),  # before and after down-sampling
+        "marker": ("<u4", marker_at),
+        "seconds": ("<i8", 48),
+        "microseconds": ("<i8", 56),
+        "gate_size_m": ("<f4", angles_at),
+        "elevation_deg": ("<f4", angles_at + 4),
+        "azimuth_deg": ("<f4", angles_at + 8),
+    }
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+_LONG_HEADER, _SHORT_HEADER = _layout(192, 44, 88), _layout(106, 40, 86)
 
 
 class _Waveform(NamedTuple):
@@ -72,8 +79,8 @@ class _Waveform(NamedTuple):
     duration_s: float
 
 
-def read_radarkit(file: Readable, findings: Findings) -> Iterator[PulseBlock]:
-    window = Window(file)
+def read_radarkit(file: Readable, findings: Findings, chunk_bytes: int = CHUNK_BYTES) -> Iterator[PulseBlock]:
+    window = Window(file, chunk_bytes)
     header = bytes(window.peek(_FILE_HEADER_BYTES))
     if len(header) < _FILE_HEADER_BYTES:
         raise FormatError("the RadarKit file header is incomplete")
@@ -98,24 +105,33 @@ def read_radarkit(file: Readable, findings: Findings) -> Iterator[PulseBlock]:
 
     counts = bytes(window.peek(_GATE_COUNTS.stop)[_GATE_COUNTS])  # no sync word; these serve as one
     parse = partial(_parse, layout=layout, count_at=count_at, findings=findings)
-    records = walk(window, findings, parse, layout.size, lambda: window.seek(counts, _GATE_COUNTS.start))
+    alike = partial(_parse_alike, count_at=count_at)
+    records = walk(window, findings, parse, alike, layout.itemsize, lambda: window.seek(counts, _GATE_COUNTS.start))
     last_marker, shape = 0, None
-    for headers, data in runs(records, key=lambda pulse: (pulse.gates, pulse.gate_size_m)):
-        first = headers[0]
-        if shape != (first.gates, first.gate_size_m):
-            shape = (first.gates, first.gate_size_m)
-            radar = _radar(header, at, waveform, first.gate_size_m, findings)
+    for run in records:
+        headers = run.headers
+        count, gate_size_m = headers["gates"].item(0, count_at), headers["gate_size_m"].item(0)
+        if shape != (count, gate_size_m):
+            shape = (count, gate_size_m)
+            radar = _radar(header, at, waveform, gate_size_m, findings)
             try:
-                gates = Gates(count=first.gates, first_m=0, spacing_m=first.gate_size_m * ratio)
+                gates = Gates(count=count, first_m=0, spacing_m=gate_size_m * ratio)
             except ValidationError:
                 raise FormatError("the gate spacing is impossible") from None
-        # RadarKit's velocity and PHIDP both have the other sign.
-        iq = np.frombuffer(data, "<c8").reshape(len(headers), 2, -1).conj()
-        yield PulseBlock(radar, gates, _records(headers, prt_s, last_marker), iq)
-        last_marker = headers[-1].marker
+        yield PulseBlock(radar, gates, _records(headers, prt_s, last_marker), _samples(run, count))
+        last_marker = headers["marker"].item(-1)
 
 
-def _probe(window: Window, version: int, header: bytes) -> tuple[_Waveform, struct.Struct, int]:
+def _samples(run: Records, gates: int) -> np.ndarray:
+    """Conjugated, as RadarKit's velocity and PHIDP both have the other sign. Turning a bit is the fastest way."""
+    count, stride = len(run.headers), run.headers.itemsize + 16 * gates
+    stored: np.ndarray = np.ndarray((count, 4 * gates), "<u4", run.data, int(run.starts[0]), (stride, 4))
+    iq = borrow(16 * count * gates).view(np.uint32).reshape(stored.shape)
+    np.bitwise_xor(stored, np.tile(_SIGN_OF_Q, 2 * gates), out=iq)
+    return iq.view(np.complex64).reshape(count, 2, gates)
+
+
+def _probe(window: Window, version: int, header: bytes) -> tuple[_Waveform, np.dtype, int]:
     """Files of versions 5 and 6 vary. The right guess finds a sound pulse, and another exactly one stride later."""
     doubts = Findings("", quiet=True)  # a limit that a wrong guess passes matters only if no guess is right
     waveforms = [_waveform(window, doubts)] if version >= 6 else []
@@ -126,8 +142,8 @@ def _probe(window: Window, version: int, header: bytes) -> tuple[_Waveform, stru
     for waveform, layout, count_at in itertools.product(
         filter(None, waveforms), layouts, (1, 0) if version == 5 else (1,)
     ):
-        if first := _parse(window.peek(layout.size, waveform.size), layout, count_at, doubts):
-            after = window.peek(layout.size, waveform.size + first.header_bytes + first.sample_bytes)
+        if first := _parse(window.peek(layout.itemsize, waveform.size), layout, count_at, doubts):
+            after = window.peek(layout.itemsize, waveform.size + first.header_bytes + first.sample_bytes)
             if _parse(after, layout, count_at, doubts):
                 return waveform, layout, count_at
             guesses.append((waveform, layout, count_at))
@@ -161,24 +177,37 @@ def _implied_waveform(header: bytes, version: int) -> _Waveform:
     return _Waveform(0, hopping | (_MULTIPLEXED if filters > 1 else 0), 0, sensitivity_db, 0)
 
 
-def _parse(data: memoryview, layout: struct.Struct, count_at: int, findings: Findings) -> Head[_Pulse] | None:
-    if len(data) < layout.size:
+def _parse(data: memoryview, layout: np.dtype, count_at: int, findings: Findings) -> Head | None:
+    if len(data) < layout.itemsize:
         return None
-    sequence, *counts, marker, seconds, microseconds, gate_size_m, elevation_deg, azimuth_deg = layout.unpack_from(data)
-    gates = counts[count_at]
-    timely = 0 < seconds < 2**32 and 0 <= microseconds <= 10**6
-    if not (timely and gates >= 1 and 0.01 <= gate_size_m <= 1e5 and sequence < 2**62):
+    fields = np.frombuffer(bytes(data[: layout.itemsize]), layout)
+    gates = fields["gates"].item(0, count_at)
+    if gates < 1 or not _are_plausible(fields)[0]:
         return None
     if gates > MAX_GATES:
         findings.over_limit(f"a pulse states more gates than the limit of {MAX_GATES:,}")
         return None
-    time_ns = seconds * 10**9 + microseconds * 1000
-    return Head(
-        _Pulse(sequence, time_ns, marker, gates, gate_size_m, elevation_deg, azimuth_deg),
-        sequence,
-        layout.size,
-        16 * gates,
+    return Head(fields, fields["sequence"].item(), layout.itemsize, 16 * gates)
+
+
+def _are_plausible(headers: np.ndarray) -> np.ndarray:
+    seconds, microseconds, size_m = headers["seconds"], headers["microseconds"], headers["gate_size_m"]
+    timely = (seconds > 0) & (seconds < 2**32) & (microseconds >= 0) & (microseconds <= 10**6)
+    return timely & (size_m >= 0.01) & (size_m <= 1e5) & (headers["sequence"] < 2**62)
+
+
+def _parse_alike(data: np.ndarray, first: Head, count_at: int) -> tuple[np.ndarray, np.ndarray]:
+    """The headers of the whole pulses of one shape that begin `data`, and where the samples of each start."""
+    stride = first.header_bytes + first.sample_bytes
+    count = min(len(data) // stride, MOST_PULSES)
+    headers = (
+        data[: count * stride].reshape(count, stride)[:, : first.header_bytes].copy().view(first.fields.dtype)[:, 0]
     )
+    alike = _are_plausible(headers) & (headers["gate_size_m"] == first.fields["gate_size_m"])
+    alike &= headers["gates"][:, count_at] == first.fields["gates"][:, count_at]
+    if not alike.all():
+        count = int(alike.argmin())
+    return headers[:count], first.header_bytes + stride * np.arange(count)
 
 
 def _radar(header: bytes, at: _Offsets, waveform: _Waveform, gate_size_m: float, findings: Findings) -> Radar:
@@ -211,15 +240,15 @@ def _radar(header: bytes, at: _Offsets, waveform: _Waveform, gate_size_m: float,
     return findings.radar(**values)
 
 
-def _records(headers: list[_Pulse], prt_s: float, last_marker: int) -> np.ndarray:
-    sequence, time_ns, marker, _, _, elevation_deg, azimuth_deg = zip(*headers, strict=True)
+def _records(headers: np.ndarray, prt_s: float, last_marker: int) -> np.ndarray:
     pulses = blank_pulses(len(headers))
-    pulses["sequence"], pulses["time_ns"], pulses["prt_s"] = sequence, time_ns, prt_s
-    pulses["elevation_deg"], pulses["azimuth_deg"] = elevation_deg, azimuth_deg
-    bits = np.array([last_marker, *marker])
+    pulses["sequence"], pulses["prt_s"] = headers["sequence"], prt_s
+    pulses["time_ns"] = headers["seconds"] * 10**9 + headers["microseconds"] * 1000
+    pulses["elevation_deg"], pulses["azimuth_deg"] = headers["elevation_deg"], headers["azimuth_deg"]
+    bits = np.append(last_marker, headers["marker"])
     fresh, bits = bits[1:] & ~bits[:-1], bits[1:]  # a mark may stand on several pulses in a row
     pulses["scan"] = bits >> 5 & 3  # numbered as our Scan
-    scanning = np.isin(pulses["scan"], (Scan.PPI, Scan.RHI))
+    scanning = (pulses["scan"] == int(Scan.PPI)) | (pulses["scan"] == int(Scan.RHI))
     between = scanning & (bits & (_INSIDE | _SWEEP_START | _SWEEP_END) == 0)
     pulses["markers"] = sum((fresh & bit > 0) * int(ours) for bit, ours in _MARKERS.items()) + between * int(
         Marker.BETWEEN_SWEEPS

@@ -5,57 +5,39 @@ import math
 import re
 from collections.abc import Iterator
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from pipeline.errors import UnsupportedError
 from pipeline.model.pulses import PulseBlock, blank_pulses
-from pipeline.model.radar import MAX_GATES, Calibration, Gates, Radar
+from pipeline.model.radar import Calibration, Gates, Radar
 from producers.formats.findings import Findings, FormatError
 from producers.formats.inference.interpreter import Interpreter
 from producers.formats.inference.runs import NO_RADAR, PHASES, Code, Layout, Phase, Run, Stated, Wording, chosen_layout
-from producers.formats.records import Head, Readable, Window, runs, walk
+from producers.formats.memory import borrow
+from producers.formats.records import CHUNK_BYTES, Readable, Records, Window, walk
 from producers.formats.sigmet import high_snr_table, legacy_table
+from producers.formats.tsarchive_headers import (
+    AFTER_LOSS,
+    MAX_HEADER_BYTES,
+    VALID,
+    parse,
+    parse_alike,
+    shape_of,
+    times_ns,
+)
+from producers.formats.tsarchive_kernels import decode
 from producers.formats.tsarchive_modes import phase_code, prt_scheme
 
 MAX_INFO_BYTES = 65_536
-MAX_HEADER_BYTES = 4096
-BURST_SAMPLES = 2
 OPENING_PULSES = 256  # the mode is judged by this many: several rays
-VALID, AFTER_LOSS = 1, 2  # bits of a pulse's iFlags
+PACKING_PULSES = 64  # and the packing by this many
 
 _INFO = re.compile(rb"rvp(?:8|ts)PulseInfo start *\n(.*?)rvp(?:8|ts)PulseInfo end *\n", re.DOTALL)
-_HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n([ -~\n]*?)rvp(?:8|ts)PulseHdr end *\n")
-_ENDLESS_HEADER = re.compile(rb"rvp(?:8|ts)PulseHdr start *\n[ -~\n]*")
-_WANTED = re.compile(
-    rb"^(iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iPrevPRT|iAz|iEl|iNumVecs|iVIQPerBin|iPolarBits"
-    rb"|iFlags|iTxPhase|RX\[0\]\.iBurstArg)=(-?\d{1,12}) *$",
-    re.MULTILINE,
-)
-_BURST = re.compile(rb"^uiqOnce\.iLong=9999 (\d{1,5}) *$", re.MULTILINE)
 _POLARIZATIONS: dict[float | None, str] = {0: "h", 1: "v", 2: "alternating", 3: "hv"}
 _WORDING = Wording(mode="iPolarization", flag="iPolarBits")
 _TABLES = {"high_snr": high_snr_table, "legacy": legacy_table}
-
-
-class _Pulse(NamedTuple):
-    sequence: int
-    time_ns: int
-    azimuth: int  # binary angles
-    elevation: int
-    prt_counts: int
-    channels: int
-    samples: int
-    burst: int
-    polar_bits: int
-    flags: int
-    tx_phase: int  # binary angles again
-    turn: int  # the phase of the pulse before, less this one's
-
-
-_Record = tuple[_Pulse, memoryview]
 
 
 class _Info:
@@ -75,10 +57,14 @@ class _Info:
 
 
 def read_tsarchive(
-    file: Readable, findings: Findings, packing: str = "auto", polarization: str = "auto"
+    file: Readable,
+    findings: Findings,
+    packing: str = "auto",
+    polarization: str = "auto",
+    chunk_bytes: int = CHUNK_BYTES,
 ) -> Iterator[PulseBlock]:
     """`packing` and `polarization` are the `input` settings of those names."""
-    window = Window(file)
+    window = Window(file, chunk_bytes)
     match = _INFO.match(window.peek(MAX_INFO_BYTES))
     if match is None:
         raise FormatError(f"the TsArchive info block is incomplete, or over the limit of {MAX_INFO_BYTES:,} bytes")
@@ -93,58 +79,90 @@ def read_tsarchive(
     if saturation_dbm is None or abs(saturation_dbm) > 100:
         raise FormatError("the info block has no usable fSaturationDBM, so the samples have no scale")
     gain = np.float32(10 ** (saturation_dbm / 20))
-    ranges_m, table = _ranges_m(info), None
+    gates_for = cache(partial(_gates, _ranges_m(info), info))
 
-    parse = partial(_parse, findings=findings)
-    records = _valid(walk(window, findings, parse, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings)
+    sound = partial(parse, findings=findings)
+    records = _valid(
+        walk(window, findings, sound, parse_alike, MAX_HEADER_BYTES, lambda: window.seek(b"rvp", 0)), findings
+    )
     opening, records = _look_ahead(records)
     is_dual = bool(info.number("iUnfoldMode"))
-    scheme = prt_scheme(info.number("iMajorMode"), is_dual, [pulse.prt_counts for pulse in opening])
+    scheme = prt_scheme(info.number("iMajorMode"), is_dual, [count % 2**32 for count in _first(opening, "iPrevPRT")])
     radar = _radar(info, scheme, findings)
     stated_for = cache(partial(_stated, info, radar, polarization))
     interpreter = Interpreter(findings, _WORDING, polarization)
 
-    for headers, data in runs(records, key=lambda pulse: (pulse.channels, pulse.samples, pulse.burst)):
-        first = headers[0]
-        codes = np.frombuffer(data, "<u2").reshape(len(headers), first.channels, first.samples, 2)
-        echo_codes = codes[:, :, first.burst :]
-        if table is None:
-            name = _guess_packing(echo_codes, gain, radar, findings) if packing == "auto" else packing
-            table = _TABLES[name]() * gain
-        iq = table.take(echo_codes).view(np.complex64)[..., 0]
-        burst_deg = np.zeros(codes.shape[:2])
-        if first.burst:
-            burst_deg = np.angle(table.take(codes[:, :, first.burst - 1]).view(np.complex64)[..., 0], deg=True)
-        block = PulseBlock(NO_RADAR, _gates(ranges_m, info, first), _records(headers, clock_mhz), iq)
-        flags = np.array([pulse.polar_bits for pulse in headers])
-        stated = stated_for(first.channels)
+    if opening and packing == "auto":
+        packing = _guess_packing(_first_codes(opening), gain, radar, findings)
+    del opening
+
+    for run in records:
+        headers = run.headers
+        channels, samples, burst = shape_of(headers)
+        iq, burst_deg = _samples(run, packing, gain)
+        block = PulseBlock(NO_RADAR, gates_for(samples, burst), _records(headers, clock_mhz), iq)
+        stated = stated_for(channels)
         phases = None if stated.code == Code.UNDECLARED else _phases(headers)
-        yield from interpreter.push(Run(stated, block, flags, burst_deg, phases))
+        yield from interpreter.push(Run(stated, block, headers["iPolarBits"], burst_deg, phases))
     yield from interpreter.flush()
 
 
-def _look_ahead(records: Iterator[_Record]) -> tuple[list[_Pulse], Iterator[_Record]]:
-    """The first headers, and all records from the start."""
-    opening = list(itertools.islice(records, OPENING_PULSES))
-    return [pulse for pulse, _ in opening], itertools.chain(opening, records)
+def _samples(run: Records, packing: str, gain: np.float32) -> tuple[np.ndarray, np.ndarray]:
+    """The echoes (pulse, channel, gate), and the phase of the last burst sample (pulse, channel)."""
+    channels, samples, burst = shape_of(run.headers)
+    count, gates = len(run.headers), samples - burst
+    iq = borrow(8 * count * channels * gates).view(np.complex64).reshape(count, channels, gates)
+    decode(run.data, run.starts, burst, packing == "legacy", gain, iq.view(np.float32))
+    if not burst:
+        return iq, np.zeros((count, channels))
+    places = run.starts[:, None] + 4 * (samples * np.arange(channels) + burst - 1)
+    codes = run.data[places[..., None] + np.arange(4)].view("<u2")
+    return iq, np.angle((_TABLES[packing]()[codes] * gain).view(np.complex64)[..., 0], deg=True)
 
 
-def _valid(records: Iterator[_Record], findings: Findings) -> Iterator[_Record]:
+def _look_ahead(records: Iterator[Records]) -> tuple[list[Records], Iterator[Records]]:
+    """The runs that hold the first pulses, and all runs from the start."""
+    opening, count = [], 0
+    while count < OPENING_PULSES and (run := next(records, None)):
+        opening.append(run)
+        count += len(run.headers)
+    return opening, itertools.chain(iter(opening), records)
+
+
+def _first(opening: list[Records], key: str) -> list[int]:
+    return [value for run in opening for value in run.headers[key][:OPENING_PULSES].tolist()][:OPENING_PULSES]
+
+
+def _first_codes(opening: list[Records]) -> np.ndarray:
+    """(pulse, gate, 2): the first channel's echoes, in the first pulses while their shape stays the same."""
+    shape = _, samples, burst = shape_of(opening[0].headers)
+    alike = itertools.takewhile(lambda run: shape_of(run.headers) == shape, opening)
+    rows = (run.data[start + 4 * burst : start + 4 * samples] for run in alike for start in run.starts)
+    return np.stack(list(itertools.islice(rows, PACKING_PULSES))).view("<u2").reshape(-1, samples - burst, 2)
+
+
+def _valid(records: Iterator[Records], findings: Findings) -> Iterator[Records]:
     """The pulses that iFlags calls valid, numbered so that each loss it reports shows as a gap."""
     opening, records = _look_ahead(records)
-    has_flags = any(pulse.flags & VALID for pulse in opening)
+    has_flags = any(flags & VALID for flags in _first(opening, "iFlags"))
     if opening and not has_flags:
         findings.note("iFlags calls none of the first pulses valid, so it is taken as unset and they are read")
-    last_sequence, added = None, 0
-    for pulse, data in records:
-        has_flags = has_flags or bool(pulse.flags & VALID)
-        if has_flags and not pulse.flags & VALID:
+    del opening
+    last_sequence, added = -2, 0  # no pulse follows on that number
+    for headers, data, starts in records:
+        is_valid = headers["iFlags"] & VALID > 0
+        flags_count = np.logical_or.accumulate(is_valid) | has_flags
+        has_flags = bool(flags_count[-1])
+        if not (keep := is_valid | ~flags_count).all():
             findings.note("pulses that iFlags does not call valid are left out, and counted as lost")
-            continue
-        if pulse.flags & AFTER_LOSS and last_sequence == pulse.sequence - 1:
-            added += 1
-        last_sequence = pulse.sequence
-        yield (pulse._replace(sequence=pulse.sequence + added) if added else pulse), data
+            if not keep.any():
+                continue
+        own = headers[keep]
+        sequence = own["iSeqNum"] % 2**32
+        hides_loss = (own["iFlags"] & AFTER_LOSS > 0) & (np.append(last_sequence, sequence[:-1]) == sequence - 1)
+        own["iSeqNum"] = sequence + added + np.cumsum(hides_loss)
+        last_sequence, added = int(sequence[-1]), added + int(hides_loss.sum())
+        yield Records(own, data, starts[keep])
 
 
 def _stated(info: _Info, radar: Radar, setting: str, channels: int) -> Stated:
@@ -161,10 +179,10 @@ def _stated(info: _Info, radar: Radar, setting: str, channels: int) -> Stated:
     return Stated(layout, setting == "alternating", phase, radar_for, code, stored_cohered=True)
 
 
-def _phases(headers: list[_Pulse]) -> np.ndarray:
+def _phases(headers: np.ndarray) -> np.ndarray:
     phases = np.full(len(headers), np.nan, PHASES)
-    phases["tx_deg"] = [pulse.tx_phase * (360 / 65536) for pulse in headers]
-    phases["turn_deg"] = [pulse.turn * (360 / 65536) for pulse in headers]
+    phases["tx_deg"] = _degrees(headers["iTxPhase"])
+    phases["turn_deg"] = _degrees(headers["RX[0].iBurstArg"])  # the phase of the pulse before, less this one's
     return phases
 
 
@@ -205,64 +223,30 @@ def _ranges_m(info: _Info) -> np.ndarray:
     return bits * resolution_m
 
 
-def _gates(ranges_m: np.ndarray, info: _Info, pulse: _Pulse) -> Gates:
+def _gates(ranges_m: np.ndarray, info: _Info, samples: int, burst: int) -> Gates:
     """Sample k, counted with the burst, lies at the mask's range k − 1, as in LROSE."""
-    steps_m = np.diff(ranges_m[: max(2, pulse.samples - 1)])
+    steps_m = np.diff(ranges_m[: max(2, samples - 1)])
     spacing_m = float(steps_m[0]) if len(steps_m) else info.number("fRangeMaskRes") or 0
     if not np.allclose(steps_m, spacing_m):
         raise UnsupportedError("a range mask with uneven gate spacing is not supported")
     try:
-        first_m = float(ranges_m[0]) + (pulse.burst - 1) * spacing_m
-        return Gates(count=pulse.samples - pulse.burst, first_m=first_m, spacing_m=spacing_m)
+        first_m = float(ranges_m[0]) + (burst - 1) * spacing_m
+        return Gates(count=samples - burst, first_m=first_m, spacing_m=spacing_m)
     except ValidationError:
         raise FormatError("the range mask gives impossible ranges") from None
 
 
-def _parse(data: memoryview, findings: Findings) -> Head[_Pulse] | None:
-    match = _HEADER.match(data)
-    if match is None:
-        if len(data) == MAX_HEADER_BYTES and _ENDLESS_HEADER.fullmatch(data):
-            findings.over_limit(f"a pulse header is over the limit of {MAX_HEADER_BYTES:,} bytes")
-        return None
-    text = match[1]
-    keys = {key: int(value) for key, value in _WANTED.findall(text)}
-    own_burst = _BURST.search(text)
-    try:
-        fraction = keys[b"iMSecUTC"]  # LROSE's writer puts nanoseconds here
-        fraction_ns = fraction if fraction > 999 else fraction * 10**6
-        if keys.get(b"iNanoUTC", -1) // 10**6 == fraction:
-            fraction_ns = keys[b"iNanoUTC"]
-        pulse = _Pulse(
-            keys[b"iSeqNum"] % 2**32,
-            keys[b"iTimeUTC"] % 2**32 * 10**9 + fraction_ns,
-            keys[b"iAz"] % 65536,
-            keys[b"iEl"] % 65536,
-            keys[b"iPrevPRT"] % 2**32,
-            keys[b"iVIQPerBin"],
-            keys[b"iNumVecs"],
-            int(own_burst[1]) if own_burst else BURST_SAMPLES,
-            keys.get(b"iPolarBits", 0),
-            keys.get(b"iFlags", VALID),
-            keys.get(b"iTxPhase", 0) % 65536,
-            keys.get(b"RX[0].iBurstArg", 0) % 65536,
-        )
-    except KeyError:
-        return None
-    if pulse.samples > MAX_GATES:
-        findings.over_limit(f"a pulse states more gates than the limit of {MAX_GATES:,}")
-    if pulse.channels > 2:
-        findings.over_limit("a pulse states more channels than the limit of 2")
-    if pulse.channels not in (1, 2) or not pulse.burst < pulse.samples <= MAX_GATES or b"PulseHdr" in text:
-        return None
-    return Head(pulse, pulse.sequence, match.end(), 4 * pulse.channels * pulse.samples)
+def _degrees(binary_angles: np.ndarray) -> np.ndarray:
+    return binary_angles % 65536 * (360 / 65536)
 
 
-def _records(headers: list[_Pulse], clock_mhz: float) -> np.ndarray:
-    sequence, time_ns, azimuth, elevation, prt_counts, *_ = np.array(headers, np.int64).T
+def _records(headers: np.ndarray, clock_mhz: float) -> np.ndarray:
     pulses = blank_pulses(len(headers))
-    pulses["sequence"], pulses["time_ns"], pulses["prt_s"] = sequence, time_ns, prt_counts / (clock_mhz * 1e6)
-    pulses["azimuth_deg"] = azimuth * (360 / 65536)
-    pulses["elevation_deg"] = np.where(elevation > 32768, elevation - 65536, elevation) * (360 / 65536)
+    pulses["sequence"], pulses["time_ns"] = headers["iSeqNum"], times_ns(headers)
+    pulses["prt_s"] = headers["iPrevPRT"] % 2**32 / (clock_mhz * 1e6)
+    pulses["azimuth_deg"] = _degrees(headers["iAz"])
+    elevation_deg = _degrees(headers["iEl"])
+    pulses["elevation_deg"] = np.where(elevation_deg > 180, elevation_deg - 360, elevation_deg)
     return pulses
 
 
@@ -273,7 +257,8 @@ def _guess_packing(codes: np.ndarray, gain: np.float32, radar: Radar, findings: 
         return "high_snr"
     excess_db = {}
     for name, table in _TABLES.items():
-        power = np.square(table().take(codes[:64, 0]) * gain, dtype=float).sum(axis=-1).mean(axis=0)
+        squares = np.square(table().take(codes) * gain, dtype=float).mean(axis=0)
+        power = squares[:, 0] + squares[:, 1]
         weakest = np.percentile(power[power > 0], 1) if power.any() else 1e-30
         excess_db[name] = 10 * math.log10(weakest) - radar.noise_h_dbm
     packing = "legacy" if -12 < excess_db["legacy"] < abs(excess_db["high_snr"]) else "high_snr"

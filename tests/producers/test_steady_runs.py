@@ -9,13 +9,14 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from producers.formats import memory
+from producers.formats import memory, radarkit, sigmet, tsarchive, tsarchive_kernels
 from producers.formats.contents import Plain
 from producers.formats.findings import Findings, FormatError
 from producers.formats.iwrf import steady
 from producers.formats.iwrf.reader import read_iwrf
 from producers.formats.opening import read_pulse_file
 from tests.support.iwrf_bytes import packet, preamble, pulse_packets
+from tests.support.other_bytes import radarkit_parts, tsarchive_parts
 from tests.support.signals import NOISE, block, white
 
 SOURCE = block(white(np.random.default_rng(0), 400, 2, 30, power=4 * NOISE))
@@ -70,6 +71,31 @@ def test_iwrf(tmp_path, monkeypatch, options):
         fast = result(lambda findings: read_pulse_file(tmp_path / "f", findings, block_bytes=9000))
         assert fast == result(lambda findings, data=data: read_iwrf(io.BytesIO(data), findings))
     assert sum(scattered) > 15 * 300
+
+
+@pytest.mark.parametrize("kind", ["tsarchive", 6, 8])
+def test_tsarchive_and_radarkit(tmp_path, monkeypatch, kind):
+    if kind == "tsarchive":
+        flags = np.random.default_rng(0).choice([0, 1, 3], len(SOURCE), p=[0.02, 0.96, 0.02])
+        keys = {"iFlags": flags, "iTxPhase": "-5 ", "iNanoUTC": "1x", "uiqOnce.iLong": "9999 3", "iAzV": 7}
+        parts, place = tsarchive_parts(SOURCE, pulse=keys, burst=3), (tsarchive, "parse_alike")
+    else:
+        parts, place = radarkit_parts(SOURCE, kind), (radarkit, "_parse_alike")
+    for seed in range(8):
+        (tmp_path / "f").write_bytes(damaged(parts, seed))
+        assert len(list(read_pulse_file(tmp_path / "f", Noted()))) < 20
+        fast = result(lambda findings: read_pulse_file(tmp_path / "f", findings, block_bytes=40_000))
+        with monkeypatch.context() as careful:
+            careful.setattr(*place, lambda *_, **__: (np.empty(0), np.empty(0)))
+            assert fast == result(lambda findings: read_pulse_file(tmp_path / "f", findings))
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+def test_every_sigmet_code_is_decoded_as_its_table_has_it(legacy):
+    data = np.append(np.uint8(0), np.arange(65536, dtype="<u2").view(np.uint8))  # samples may start at an odd byte
+    gain, out = np.float32(1.995), np.empty((1, 1, 65536), np.float32)
+    tsarchive_kernels.decode(data, np.array([1]), 0, legacy, gain, out)
+    np.testing.assert_array_equal(out[0, 0], (sigmet.legacy_table if legacy else sigmet.high_snr_table)() * gain)
 
 
 def test_memory_is_lent_again_only_when_no_view_of_it_is_left():

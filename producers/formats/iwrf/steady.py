@@ -12,9 +12,9 @@ import numpy as np
 from producers.formats.contents import Plain
 from producers.formats.iwrf.packets import HEADER_BYTES, OPENING_BYTES, SHAPE_BYTES, opening
 from producers.formats.memory import borrow
+from producers.formats.records import MOST_PULSES
 
 LEAST_RUN_BYTES = 2**19  # between other packets; for shorter runs, a guess costs more than the copy that it spares
-MOST_PULSES = 8192  # in a block, however short they are
 
 _KIND_BYTES = 8  # a packet's id and length
 _ALIKE_BYTES = np.r_[:_KIND_BYTES, SHAPE_BYTES]
