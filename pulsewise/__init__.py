@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 # one process, under a hidden name. HDF5 reads this when it is loaded, and child processes inherit it.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
+if os.environ.get("_PULSEWISE_WORKER"):  # a command sets it for the local workers of its campaign
+    import_module("pulsewise.compile_notice").watch_as_worker()
+
 __all__ = [
     "Flag",
     "Publisher",

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from pipeline.kernels.progress import watch_compiling
 from pulsewise.logs import AT_ONCE
 
 log = logging.getLogger(__name__)
@@ -55,3 +56,12 @@ def _on_terminal(text: str) -> None:
 
 
 notice = CompileNotice()  # of this process
+
+
+def watch_as_worker() -> None:
+    """In a process that shares the command's standard error with others, and has no log of its own."""
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    notice.show = None
+    watch_compiling(notice)

@@ -38,7 +38,7 @@ def final_results(
     threads: list[Ahead[Any]] = []
     with logs_in_order():
         try:
-            threads.append(blocks := Ahead(iter(pulses), share=_share_of_batch))
+            threads.append(blocks := Ahead(iter(pulses), share=_share_of_batch, batches=1))
             threads.append(rays := Ahead(chain(blocks, integrate), share=_share_of_batch, batches=RAY_BATCHES))
             threads.append(groups := Ahead(_assessed(rays, quality), batches=min(cores - 1, MOST_SWEEPS_AHEAD)))
             yield (result for group in groups for result in group)

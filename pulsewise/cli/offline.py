@@ -1,6 +1,7 @@
 """`process` and `assess`."""
 
 import logging
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -145,6 +146,7 @@ def _campaign(
     from pulsewise.campaign.tally import Tally
 
     scheduler = scheduler and parse_address("--scheduler", scheduler)
+    os.environ["_PULSEWISE_WORKER"] = "1"  # so that workers say when they compile
     with open_pool(workers, scheduler) as pool, _progress(steps) as advance:
         tally = Tally(pool, Journal(out, settings), out)
         tally.on_step = lambda: advance(1)
