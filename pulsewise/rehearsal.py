@@ -47,6 +47,8 @@ def rays(folder: Path) -> None:
     """What needs no integrator, so that it can be compiled beside `pulses`."""
     next(iter(_storm(Simulator())))
     warm_stage("quality", Settings())
+    (folder / "pulses.ts").write_bytes(_tsarchive())
+    list(PulseFiles([folder / "pulses.ts"], quiet=True))
 
 
 def files(folder: Path) -> None:
@@ -77,6 +79,20 @@ def _streams(folder: Path) -> Iterator[Iterable[Message]]:
             yield over_the_wire(blocks)
             yield PulseFiles([write_one_file(folder / "pulses.iwrf_ts", blocks, "compile")])
             (folder / "pulses.iwrf_ts").unlink()
+
+
+def _tsarchive() -> bytes:
+    """A few pulses of 16 samples. This format's reader has kernels of its own."""
+
+    def section(kind: str, **keys: object) -> bytes:
+        lines = "".join(f"{key}={value}\n" for key, value in keys.items())
+        return f"rvp8{kind} start\n{lines}rvp8{kind} end\n".encode()
+
+    parts = [section("PulseInfo", iMajorMode=0, iPolarization=3, fSyClkMHz=72, fRangeMaskRes=250, iRangeMask=65535)]
+    for n in range(4):
+        place = {"iSeqNum": n, "iTimeUTC": 10**9, "iMSecUTC": n, "iAz": n, "iEl": 100}
+        parts += [section("PulseHdr", **place, iPrevPRT=72_000, iNumVecs=16, iVIQPerBin=2), bytes(range(128))]
+    return b"".join(parts)
 
 
 def _as_int16(block: PulseBlock) -> PulseBlock:
