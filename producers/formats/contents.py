@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from producers.formats.findings import Findings, FormatError
 
@@ -115,7 +115,7 @@ class Compressed(Contents):
         if isinstance(self._stream, igzip.IGzipFile):
             try:
                 return self._stream.readinto(buffer)
-            except (EOFError, OSError, isal_zlib.error):
+            except (EOFError, OSError, igzip_lib.IsalError):
                 # ISA-L drops what it had unpacked in the call that failed, so zlib takes over, and meets the fault.
                 self._file.seek(0)
                 self._stream = gzip.GzipFile(fileobj=self._file)

@@ -53,7 +53,7 @@ def parse(data: memoryview, findings: Findings) -> Head | None:
 def parse_alike(data: np.ndarray, first: Head) -> tuple[np.ndarray, np.ndarray]:
     """The headers of the whole pulses of one shape that begin `data`, and where the samples of each start."""
     most = min(len(data) // first.sample_bytes, MOST_PULSES)
-    values, starts = np.empty((most, len(_STATED)), np.int64), np.empty(most, np.int64)
+    values, starts = np.empty((most, len(_LEADS)), np.int64), np.empty(most, np.int64)
     leads = _LEADS.view(np.uint8).reshape(len(_LEADS), -1)
     count = scan_headers(data, leads, _LEAD_BYTES, first.sample_bytes, MAX_HEADER_BYTES, values, starts)
     values = np.where(values[:count] == ABSENT, _IF_ABSENT, values[:count])

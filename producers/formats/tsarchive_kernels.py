@@ -46,7 +46,7 @@ def _header(text: np.ndarray, keys: np.ndarray, key_bytes: np.ndarray, row: np.n
     burst = len(keys) - 1
     for key in range(len(keys)):
         row[key] = ABSENT
-    at = max(_after_line(text, np.int64(0), _OPEN_8), _after_line(text, np.int64(0), _OPEN_TS))
+    at = max(_after_line(text, 0, _OPEN_8), _after_line(text, 0, _OPEN_TS))
     while 0 <= at < len(text):
         if text[at] == _CLOSE_8[0]:
             after = max(_after_line(text, at, _CLOSE_8), _after_line(text, at, _CLOSE_TS))

@@ -27,7 +27,7 @@ _WORDING = Wording(mode="xmit_rcv_mode", flag="hv_flag")
 _OWN_MARKERS = int(Marker.RAY_START | Marker.RAY_END | Marker.UNNUMBERED)
 _TURN_BYTES = slice(188, 192)  # burst_arg_diff of the first channel
 _GLANCE_BYTES = 2**17  # enough for the framer to pass some metadata and find the next run
-_PULSE_LAYOUTS = {order: iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(order) for order in ("<", ">")}  # type: ignore[call-overload]
+_PULSE_LAYOUTS = {order: iwrf.LAYOUTS[iwrf.PULSE].newbyteorder(order) for order in ("<", ">")}
 _SCALARS = {iwrf.FL32: "f4", iwrf.SCALED_SI16: "i2", iwrf.DBM_PHASE_SI16: "i2", iwrf.SIGMET_FL16: "u2"}
 _SCALARS[iwrf.SCALED_SI32] = "i4"
 _SCANS = np.zeros(18, np.uint8)
