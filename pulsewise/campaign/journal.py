@@ -1,9 +1,12 @@
 """What a campaign has finished, kept in a hidden folder beside its results."""
 
+import atexit
 import hashlib
 import json
 import logging
+import shutil
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +20,7 @@ from pipeline.settings.schema import Settings
 
 # The netCDF library must not be entered by two threads, and a Dask worker may run several.
 FILE_LOCK = threading.RLock()
+ABANDONED_S = 86_400.0  # a scratch folder this old was left by a run that was killed
 _WITHOUT_EFFECT = {"transport", "http", "daemon", "log", "simulator", "record"}
 
 
@@ -36,7 +40,7 @@ class Outcome:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Keep what this thread logs, for the user's terminal and not the worker's."""
+        """Keep what this thread logs, for the user's terminal and not the worker's. The innermost listener gets it."""
         thread, logs = threading.get_ident(), self.logs
 
         def keep(record: logging.LogRecord) -> bool:
@@ -46,7 +50,7 @@ class Outcome:
 
         ours = [logging.getLogger(name) for name in list(logging.root.manager.loggerDict) if name.startswith(_PACKAGES)]
         for logger in ours:
-            logger.addFilter(keep)
+            logger.filters.insert(0, keep)
         try:
             yield
         finally:
@@ -61,6 +65,7 @@ class Journal:
     def __init__(self, out: Path, settings: Settings) -> None:
         self.out, self.run = out.absolute(), uuid.uuid4().hex
         self._folder = self.out / ".pulsewise"
+        self.scratch = self._folder / f"{self.run}.scratch"  # for files that may yet be refused
         self._settings = json.dumps(settings.model_dump(exclude=_WITHOUT_EFFECT), sort_keys=True)
 
     def key(self, paths: Iterable[Path], *more: object) -> str:
@@ -72,6 +77,28 @@ class Journal:
         return hashlib.sha256(repr((__version__, self._settings, inputs, more)).encode(errors="replace")).hexdigest()[
             :32
         ]
+
+    @contextmanager
+    def using_scratch(self) -> Iterator[None]:
+        for folder in self._folder.glob("*.scratch"):
+            with suppress(OSError):
+                if time.time() - folder.stat().st_mtime > ABANDONED_S:
+                    shutil.rmtree(folder)
+
+        def clean_up() -> None:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+        atexit.register(clean_up)
+        try:
+            yield
+        finally:
+            clean_up()
+            atexit.unregister(clean_up)
+
+    def has(self, key: str) -> bool:
+        with suppress(OSError):
+            return (self._folder / f"{key}.json").exists()
+        return False
 
     def recall(self, key: str) -> Outcome | None:
         """The outcome of a finished task whose files are all still there."""

@@ -32,11 +32,15 @@ _TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGHUP)  # these reach the whole grou
 
 
 class Pool:
-    def __init__(self, submit: Submit, ahead: int) -> None:
+    def __init__(self, submit: Submit, ahead: int, workers: int = 1) -> None:
         self._submit, self._ahead = submit, ahead
+        self.workers = workers
 
-    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R | Exception]]:
+    def map(
+        self, function: Callable[[T], R], items: Iterable[T], ahead: int | None = None
+    ) -> Iterator[tuple[T, R | Exception]]:
         """Each item with its result or its failure, in order, with a bounded number under way."""
+        ahead = self._ahead if ahead is None else min(ahead, self._ahead)
         started: deque[tuple[T, Callable[[], R]]] = deque()
 
         def oldest() -> tuple[T, R | Exception]:
@@ -48,7 +52,7 @@ class Pool:
 
         for item in items:
             started.append((item, self._submit(function, item)))
-            if len(started) > self._ahead:
+            if len(started) > ahead:
                 yield oldest()
         while started:
             yield oldest()
@@ -61,12 +65,14 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
     with ExitStack() as stack:
         if scheduler:
             client = stack.enter_context(_connect(scheduler))
-            ahead = max(64, 4 * sum(client.nthreads().values()))
-            yield Pool(lambda function, item: client.submit(function, item, pure=False).result, ahead)
+            threads = max(1, sum(client.nthreads().values()))
+            yield Pool(
+                lambda function, item: client.submit(function, item, pure=False).result, max(64, 4 * threads), threads
+            )
         elif workers and workers > 1:
             local = _LocalWorkers(workers)
             stack.callback(local.close)
-            yield Pool(local.submit, 8 * workers)
+            yield Pool(local.submit, 8 * workers, workers)
         else:
             yield Pool(partial, 0)
 

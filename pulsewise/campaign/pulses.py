@@ -1,68 +1,29 @@
 """`process` as a campaign.
 
-Volumes do not depend on one another's samples, but where one ends can depend on all that came before. So workers first
-strip each file to its pulse headers. The driver runs those through the real scan logic, and hands each part the state
-of that logic at its first file. The part then sees exactly the sweeps that one pass would.
+Volumes do not depend on one another's samples, but where one ends can depend on all that came before. So workers send
+the driver the pulse headers of each file, and it runs those through the real scan logic. Most volumes it then finds
+done, by the worker that read them for their headers (see stretches.py). For any other, it hands a part the state of
+that logic at its first file. Either way, the sweeps are exactly those of one pass.
 """
 
-import base64
 import copy
-import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
 
-import msgpack
-import numpy as np
-
-from consumers.archive.stage import Archive
-from pipeline.integrate.stage import IntegrateStage
-from pipeline.model.pulses import PULSE, PulseBlock
-from pipeline.model.radar import Gates, Radar
-from pipeline.model.rays import End, Message, Mode
+from pipeline.model.rays import End
 from pipeline.model.stage import Counts
-from pipeline.quality.stage import QualityStage
 from pipeline.scan.scanner import Scanner
 from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 from producers.files import Joiner, Segment
-from pulsewise.campaign.journal import FILE_LOCK, Journal, Outcome
+from pulsewise.campaign.fingerprints import Fingerprints, Plan
+from pulsewise.campaign.journal import Journal, Outcome
+from pulsewise.campaign.stages import Stages
+from pulsewise.campaign.surveys import Survey, without_samples
 from pulsewise.campaign.tally import Tally
-
-
-@dataclass
-class Survey:
-    """Strips a segment to its pulse headers."""
-
-    key: str
-    segment: Segment
-    settings: Settings
-
-    @property
-    def name(self) -> str:
-        return str(self.segment.paths[0])
-
-    def run(self, journal: Journal, outcome: Outcome) -> None:
-        runs: list[tuple[tuple[Radar, Gates, int, bool], list[bytes]]] = []
-        for block in self.segment.read(self.settings, []):
-            shape = (block.radar, block.gates, block.stream, block.iq.dtype == np.int16)
-            if not runs or runs[-1][0] != shape:
-                runs.append((shape, []))
-            runs[-1][1].append(block.pulses.tobytes())
-        packed = [
-            (r.model_dump(), g.model_dump(), stream, scaled, b"".join(parts)) for (r, g, stream, scaled), parts in runs
-        ]
-        outcome.data = base64.b64encode(zlib.compress(msgpack.packb(packed), 1)).decode()
-
-
-def _without_samples(data: str | None) -> Iterator[PulseBlock]:
-    for stated, gates, stream, scaled, records in (
-        msgpack.unpackb(zlib.decompress(base64.b64decode(data))) if data else ()
-    ):
-        radar, pulses = Radar(**stated), np.frombuffer(records, PULSE)
-        iq = np.zeros((len(pulses), radar.channels, 0), np.int16 if scaled else np.complex64)
-        yield PulseBlock(radar, Gates.model_construct(**gates), pulses, iq, stream)
+from pulsewise.campaign.trials import Trials
 
 
 @dataclass
@@ -73,8 +34,10 @@ class Part:
     scanner: Scanner  # as it stood before that segment
     join: Joiner
     skip: int  # volumes that begin later in that state, but belong to the part before
-    plan: list[tuple[Mode, float]]  # the sweeps of the volume before
-    segments: list[Segment]
+    plan: Plan  # the sweeps of the volume before
+    home: int  # the number of that segment
+    segments: list[Segment] = field(default_factory=list)
+    fingerprints: list[str] = field(default_factory=list)  # of its volumes
     starts: list[SweepStart] = field(default_factory=list)
     key: str = ""
 
@@ -83,21 +46,7 @@ class Part:
         return str(self.segments[0].paths[0])
 
     def run(self, journal: Journal, outcome: Outcome) -> None:
-        def stored(path: Path) -> None:
-            outcome.files.append(path.name)
-            outcome.lines.append(path.name)
-
-        integrate, archive = IntegrateStage(self.settings), Archive(journal.out, self.settings.archive, stored)
-        quality = QualityStage(self.settings, immediate=False, plan=self.plan)
-
-        def finish(messages: list[Message]) -> None:
-            for result in (result for message in messages for result in quality.push(message)):
-                with FILE_LOCK:
-                    archive.push(result)
-
-        for event in self._own_events():
-            finish(integrate.take([event]))
-        finish([End("stream")])
+        Stages(self.settings, self.plan).run(self._own_events(), journal.out, outcome)
 
     def _own_events(self) -> Iterator[Event]:
         to_skip, to_do, inside = self.skip, sum(start.number == 0 for start in self.starts), False
@@ -121,28 +70,42 @@ class Part:
 def process(segments: Sequence[Segment], settings: Settings, tally: Tally) -> Counts:
     """Returns the counts of pulses."""
     counts: Counts = Counter()
-    for _ in tally.run(_parts(segments, settings, tally, counts)):
-        pass
+    trials = Trials(tally, settings)
+    parts = _parts(segments, settings, tally, trials, counts)
+    with tally.journal.using_scratch():
+        for _ in tally.run(part for part in parts if not trials.accept(part.key, part.home, part.fingerprints)):
+            pass
     return counts
 
 
-def _parts(segments: Sequence[Segment], settings: Settings, tally: Tally, counts: Counts) -> Iterator[Part]:
+def _parts(
+    segments: Sequence[Segment], settings: Settings, tally: Tally, trials: Trials, counts: Counts
+) -> Iterator[Part]:
     """Each as soon as its end is known, so that work starts while later files are still being surveyed."""
     segments = [segment._replace(paths=tuple(path.absolute() for path in segment.paths)) for segment in segments]
-    scanner, join = Scanner(settings, counts, quiet=True), Joiner()
+    scanner, join = Scanner(settings, counts), Joiner()
     states: dict[int, tuple[Scanner, Joiner, int]] = {}  # before each recent segment, with the volumes begun by then
-    part, first, volumes, plan = None, 0, 0, list[tuple[Mode, float]]()
-    surveys = tally.run(Survey(tally.journal.key(s.paths, "survey"), s, settings) for s in segments)
+    part, volumes, fingerprints = None, 0, Fingerprints()
+    surveys = trials.run([Survey(tally.journal.key(s.paths, "survey"), s, settings) for s in segments])
+
+    def scanned(step: Callable[[], list[Event]]) -> list[Event]:
+        heard = Outcome()
+        with heard.listening():
+            found = step()
+        tally.say(heard.logs)
+        return found
 
     def events() -> Iterator[tuple[int, Event]]:
         for index, (survey, outcome) in enumerate(surveys):
             states[index] = (*copy.deepcopy((scanner, join)), volumes)
             for old in [old for old in states if old < min(index, scanner.oldest_label())]:
                 del states[old]
-            for block in join(survey.segment, _without_samples(outcome.data)):
+            for block in join(survey.segment, without_samples(outcome.data)):
                 # The scan logic carries this label along with each pulse, so it tells where a volume began.
-                yield from ((index, event) for event in scanner.push(replace(block, published_ns=index)))
-        yield from ((len(segments) - 1, event) for event in scanner.flush("stream"))
+                yield from (
+                    (index, event) for event in scanned(partial(scanner.push, replace(block, published_ns=index)))
+                )
+        yield from ((len(segments) - 1, event) for event in scanned(partial(scanner.flush, "stream")))
 
     def closed(done: Part) -> Part:
         done.key = tally.journal.key((path for s in done.segments for path in s.paths), done.starts, done.plan)
@@ -150,34 +113,29 @@ def _parts(segments: Sequence[Segment], settings: Settings, tally: Tally, counts
 
     start: SweepStart | None = None
     before: Part | None = None  # finished, unless the next volume turns out to resume its last
-    before_first, last_plan = 0, plan
     for index, event in events():
+        fingerprints.push(event)
         if isinstance(event, SweepStart):
             start = event
         elif isinstance(event, End):
             if part and event.of == "volume":
-                part.segments = list(segments[first : index + 1])
+                part.segments = list(segments[part.home : index + 1])
+                part.fingerprints.append(fingerprints.last)
                 if before:
                     yield closed(before)
                     before = None
-            elif event.revision and event.revision.fixed_angle_deg is not None:
-                plan[-1] = (plan[-1][0], event.revision.fixed_angle_deg)
         elif start:
             if start.number == 0:
                 home = event.pulses["published_ns"].item(0)
-                if part is None or home != first:
-                    before, before_first = part, first
-                    first, (state, joined, begun) = home, states[home]
-                    part = Part(settings, state, joined, volumes - begun, plan, [])
-                volumes, last_plan, plan = volumes + 1, plan, []
+                if part is None or home != part.home:
+                    before, (state, joined, begun) = part, states[home]
+                    part = Part(settings, state, joined, volumes - begun, fingerprints.plan_before, home)
+                volumes += 1
             assert part is not None
-            if start.resumes:  # its sweeps need those of the volume before as their neighbours
-                plan = last_plan + plan
-                if before:
-                    before.starts += part.starts
-                    part, first, before = before, before_first, None
+            if start.resumes and before:  # its sweeps need those of the volume before as their neighbours
+                before.starts += part.starts
+                part, before = before, None
             part.starts.append(start)
-            plan.append((start.mode, start.fixed_angle_deg))
             start = None
     if part:
         yield closed(part)

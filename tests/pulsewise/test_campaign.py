@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from consumers.archive.cfradial import read_sweep
 from consumers.archive.recorder import write_one_file
 from pipeline.errors import PulsewiseError
-from producers.files import PulseFiles
+from producers.files import PulseFiles, Segment
 from pulsewise.campaign import pulses as campaign
 from pulsewise.campaign.journal import Journal
 from pulsewise.campaign.pools import Pool, open_pool
@@ -58,6 +58,23 @@ def test_any_split_into_files_gives_the_serial_result(tmp_path_factory, edges, l
         (s.info.model_dump(), s.neighbours) for s in serial
     ]
     assert (len(serial), counts["pulses",]) == (12, 1920)
+
+
+@pytest.mark.parametrize("kind", ["labelled", "unlabelled", "descending"])
+def test_files_are_read_once_but_near_borders_and_a_wrong_trial_leaves_no_trace(tmp_path, monkeypatch, kind):
+    whole, chosen, reads, read = scan(kind == "labelled", volumes=12), configured(UNROUNDED), [], Segment.read
+    if kind == "descending":  # a scanner that joins midway takes the wrong sweep for a volume's first
+        whole.pulses["elevation_deg"] = 3 - whole.pulses["elevation_deg"]
+    files = PulseFiles(write(tmp_path / "in", cut(whole, range(0, len(whole), 250))))
+    serial = sweeps_of(files, base={})
+    monkeypatch.setattr(Segment, "read", lambda *args, **options: reads.append(1) or read(*args, **options))
+    tally = Tally(Pool(partial, 0, workers=2), Journal(tmp_path, chosen), tmp_path)
+    campaign.process(files.segments, chosen, tally)
+    assert_same_sweeps(stored(tmp_path), serial, tolerance=0)
+    assert [s.neighbours for s in stored(tmp_path)] == [s.neighbours for s in serial]
+    assert tally.written == 36
+    assert not list(tmp_path.glob(".pulsewise/*.scratch"))
+    assert kind == "descending" or len(reads) <= len(files.segments) + 7
 
 
 def test_a_volume_with_a_repeated_low_sweep_is_not_split_between_parts(tmp_path):

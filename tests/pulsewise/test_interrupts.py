@@ -59,7 +59,7 @@ def stop_when(ready, process, send, number):
 )
 def test_process_leaves_no_partial_file(cli, pulses, tmp_path, number, send, options):
     process = cli.start("process", pulses, "--out", "out", *options, program=FROM_A_SHELL)
-    stop_when(lambda: any(tmp_path.glob("out/.*.partial")), process, send, number)
+    stop_when(lambda: any(tmp_path.glob("out/**/.*_*.partial")), process, send, number)
     assert not list(tmp_path.rglob("*.partial"))
 
 
