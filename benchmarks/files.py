@@ -9,9 +9,12 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+
+import psutil
+from isal import igzip
 
 from benchmarks.baselines import numpy_sums
 from benchmarks.timing import best_s, drain, show
@@ -75,20 +78,51 @@ def offline() -> None:
         show(name, f"{pulses * workload.gates / time_s / 1e6:5.0f}  {times_s[0] / time_s:.2f} × NumPy")
 
 
-def _two_passes_at_once(folder: Path) -> None:
-    with ThreadPoolExecutor(2) as threads:
-        drain(threads.map(lambda out: _process(folder, out=out), ("first", "second")))
+def _campaign_cost(folder: Path, inputs: str, cores: set[int]) -> tuple[float, float]:
+    """Wall time of `process --workers=2` on these cores, and the peak memory of all its processes in MB."""
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    command = [sys.executable, "-m", "pulsewise", "process", f"{folder}/{inputs}", f"--out={folder}/out", "--workers=2"]
+    own_cores, peak_bytes, start_s = os.sched_getaffinity(0), 0, time.perf_counter()
+    os.sched_setaffinity(0, cores)  # for the child to inherit
+    try:
+        child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    finally:
+        os.sched_setaffinity(0, own_cores)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if code := child.wait(0.25):
+                raise subprocess.CalledProcessError(code, command)
+            return time.perf_counter() - start_s, peak_bytes / 1e6
+        with suppress(psutil.Error):
+            peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in (child, *child.children())))
+
+
+def _pack(path: Path) -> None:
+    (path.parent.with_name("gzip") / path.name).write_bytes(igzip.compress(path.read_bytes(), 1))
 
 
 def campaign() -> None:
-    """Wall time of `process` on 288 files, with sweeps and volumes that span them."""
-    workload, files, each = Workload(gates=200, pulses_per_ray=32, angles_deg=(0.5, 0.9)), 288, 7200
+    """Wall time of `process --workers=2` on 300 files, with sweeps and volumes that span them."""
+    workload, files, each = Workload(gates=200, pulses_per_ray=16, angles_deg=(0.5, 0.9)), 300, 2400
+    cores = sorted(os.sched_getaffinity(0))
+    one, two = set(cores[:1]), set(cores[:2])
     with _scratch() as folder:
         for k in range(files):
-            write_one_file(folder / f"in/{k:03}", workload.blocks(each, 256, first=k * each), "simulate")
+            write_one_file(folder / f"plain/{k:03}", workload.blocks(each, 256, first=k * each), "simulate")
+        (folder / "gzip").mkdir()
+        with ThreadPoolExecutor(2) as threads:
+            drain(threads.map(_pack, (folder / "plain").iterdir()))
         os.sync()
-        works = [partial(_process, folder, *options) for options in ((), ("--workers=1",), ("--workers=2",))]
-        *times_s, both_s = best_s(*works, partial(_two_passes_at_once, folder), repeats=2)
-    for name, time_s in zip(("one pass", "one worker", "two workers"), times_s, strict=True):
-        show(name, f"{time_s:5.1f} s  {times_s[1] / time_s:.2f} × one worker, {times_s[0] / time_s:.2f} × one pass")
-    show("the machine's limit: two passes at once", f"{both_s:5.1f} s  {2 * times_s[0] / both_s:.2f} × one pass")
+        _campaign_cost(folder, "plain/00[0-4]", two)  # compiles the kernels
+        costs = {}
+        for kind in ("plain", "gzip"):
+            (one_s, _), costs[kind] = _campaign_cost(folder, kind, one), _campaign_cost(folder, kind, two)
+            two_s = costs[kind][0]
+            show(f"{kind} files, held to one core", f"{one_s:5.1f} s")
+            show(f"{kind} files, on two cores", f"{two_s:5.1f} s  {one_s / two_s:.2f} × one core")
+        (few_s, few_mb), (all_s, all_mb) = _campaign_cost(folder, "plain/0[0-2]?", two), costs["plain"]
+    show("a tenth of the plain files", f"{few_s:5.1f} s  {few_mb:4.0f} MB")
+    show(
+        "ten times those",
+        f"{all_s:5.1f} s  {all_mb:4.0f} MB  {all_s / few_s:.1f} × the time, {all_mb / few_mb:.2f} × the memory",
+    )
