@@ -88,7 +88,8 @@ def _tsarchive() -> bytes:
         lines = "".join(f"{key}={value}\n" for key, value in keys.items())
         return f"rvp8{kind} start\n{lines}rvp8{kind} end\n".encode()
 
-    parts = [section("PulseInfo", iMajorMode=0, iPolarization=3, fSyClkMHz=72, fRangeMaskRes=250, iRangeMask=65535)]
+    ranges = {"fRangeMaskRes": 250, "iRangeMask": 65535}
+    parts = [section("PulseInfo", iMajorMode=0, iPolarization=3, fSyClkMHz=72, fSaturationDBM=6, **ranges)]
     for n in range(4):
         place = {"iSeqNum": n, "iTimeUTC": 10**9, "iMSecUTC": n, "iAz": n, "iEl": 100}
         parts += [section("PulseHdr", **place, iPrevPRT=72_000, iNumVecs=16, iVIQPerBin=2), bytes(range(128))]

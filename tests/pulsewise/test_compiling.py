@@ -2,7 +2,8 @@ import logging
 
 import pytest
 
-from pulsewise import compile_notice
+from producers.files import PulseFiles
+from pulsewise import compile_notice, rehearsal
 from pulsewise.compile_notice import CompileNotice
 
 
@@ -27,6 +28,11 @@ def test_a_live_line_is_removed_when_the_kernel_is_done():
     notice("a")
     notice(None)
     assert shown == ["compiling kernel 1 after 0 s: a", ""]
+
+
+def test_the_rehearsed_tsarchive_file_is_sound(tmp_path):
+    (tmp_path / "a.ts").write_bytes(rehearsal._tsarchive())
+    assert sum(map(len, PulseFiles([tmp_path / "a.ts"]))) == 4
 
 
 @pytest.mark.slow
