@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.beam_filling.profiles import PROFILE_ROWS, Smoother
-from pipeline.kernels.jit import inline
+from pipeline.kernels.jit import inline, kernel
 from pipeline.model.rays import HOPPING_BEAM, SweepInfo
 from pipeline.theory.beam import Smear
 
@@ -50,11 +50,12 @@ class Pointing(NamedTuple):
 class SweepProfiles:
     """The profiles of a sweep, in the order of their coming. Once the sweep is closed, nothing here changes."""
 
-    def __init__(self, info: SweepInfo, expected_rays: int) -> None:
+    def __init__(self, info: SweepInfo, expected_rays: int, *, live: bool = False) -> None:
         self.info = info
+        self._live = live
         self._records = np.empty(expected_rays, PROFILED_RAY)
         self.rays = self._records[:0]
-        self.profiles = np.empty((expected_rays, PROFILE_ROWS, info.gates.count), np.float32)  # may have rays to spare
+        self.profiles = self._empty(expected_rays, info.gates.count)  # may have rays to spare
         # The rays by angle, for three turns in a row so that north needs no special case. Empty until it is closed.
         self.ring_deg = np.empty(0)
         self.ring_rows = np.empty(0, np.int64)
@@ -82,14 +83,24 @@ class SweepProfiles:
         self.ring_deg = np.concatenate([self.rays["along_deg"][order] + turn for turn in (-360, 0, 360)])
         self.ring_rows = np.tile(order, 3)
 
+    def _empty(self, rays: int, gates: int) -> np.ndarray:
+        shape = (rays, PROFILE_ROWS, gates)
+        return _in_small_pages(shape) if self._live else np.empty(shape, np.float32)
+
     def _move_to(self, rays: int, gates: int) -> None:
         count = len(self.rays)
-        records, profiles = np.empty(rays, PROFILED_RAY), np.empty((rays, PROFILE_ROWS, gates), np.float32)
+        records, profiles = np.empty(rays, PROFILED_RAY), self._empty(rays, gates)
         records[:count] = self.rays
         profiles[:count] = self.profiles[:count, :, :gates]
         self._records = records
         self.rays = records[:count]
         self.profiles = profiles
+
+
+@kernel
+def _in_small_pages(shape: tuple[int, int, int]) -> np.ndarray:
+    """Unlike Numba, NumPy asks for huge pages, and a live ray that is the first to touch one can wait milliseconds."""
+    return np.empty(shape, np.float32)
 
 
 def _described(ray: Pointing, info: SweepInfo) -> tuple[float, ...]:

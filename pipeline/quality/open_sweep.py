@@ -49,7 +49,7 @@ class OpenSweep:
         self._published_info = self._info
         if can_assess(self._info, self._names):
             self._smoother = Smoother(self._info, self._names, settings.quality)
-            self._profiles = SweepProfiles(self._info, expected_rays + SPARE_RAYS)
+            self._profiles = SweepProfiles(self._info, expected_rays + SPARE_RAYS, live=immediate)
             self._assessor = Assessor(self._profiles, others, settings.quality)
             self._published_info = with_index_settings(self._info, settings.quality)
         self.latest: Arrival | None = None  # stays None without `immediate`

@@ -71,7 +71,7 @@ class QualityStage:
     def _queue(self, sweeps: list[ReadySweep]) -> None:
         for ready in sweeps:
             settings = self._settings_of.pop(id(ready.sweep))
-            self.backlog.append(finish(ready, settings, live=self._immediate and self._deferred))
+            self.backlog.append(finish(ready, settings, live=self._immediate))
 
     def _catch_up(self, *, everything: bool) -> list[Message]:
         results = []
