@@ -102,8 +102,8 @@ def _pack(path: Path) -> None:
 
 
 def campaign() -> None:
-    """Wall time of `process --workers=2` on 300 files, with sweeps and volumes that span them."""
-    workload, files, each = Workload(gates=200, pulses_per_ray=16, angles_deg=(0.5, 0.9)), 300, 2400
+    """Wall time of `process --workers=2` on 200 files, with sweeps and volumes that span them."""
+    workload, files, each = Workload(gates=200, pulses_per_ray=16, angles_deg=(0.5, 0.9)), 200, 1200
     cores = sorted(os.sched_getaffinity(0))
     one, two = set(cores[:1]), set(cores[:2])
     with _scratch() as folder:
@@ -120,7 +120,7 @@ def campaign() -> None:
             two_s = costs[kind][0]
             show(f"{kind} files, held to one core", f"{one_s:5.1f} s")
             show(f"{kind} files, on two cores", f"{two_s:5.1f} s  {one_s / two_s:.2f} × one core")
-        (few_s, few_mb), (all_s, all_mb) = _campaign_cost(folder, "plain/0[0-2]?", two), costs["plain"]
+        (few_s, few_mb), (all_s, all_mb) = _campaign_cost(folder, "plain/0[01]?", two), costs["plain"]
     show("a tenth of the plain files", f"{few_s:5.1f} s  {few_mb:4.0f} MB")
     show(
         "ten times those",
