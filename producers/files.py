@@ -150,7 +150,12 @@ def _start_of(path: Path, settings: Settings, *, alone: bool) -> _Start:
     metadata, findings = Metadata(), Findings(str(path), quiet=True)
     with closing(
         read_pulse_file(
-            path, findings, polarization=settings.input.polarization, metadata=metadata, block_bytes=_LOOK_BYTES
+            path,
+            findings,
+            packing="high_snr",  # any will do for the headers
+            polarization=settings.input.polarization,
+            metadata=metadata,
+            block_bytes=_LOOK_BYTES,
         )
     ) as blocks:
         block = next(blocks)

@@ -115,7 +115,7 @@ class Compressed(Contents):
         if isinstance(self._stream, igzip.IGzipFile):
             try:
                 return self._stream.readinto(buffer)
-            except (EOFError, OSError, igzip_lib.IsalError):
+            except (EOFError, OSError, igzip_lib.IsalError):  # type: ignore[misc]
                 # ISA-L drops what it had unpacked in the call that failed, so zlib takes over, and meets the fault.
                 self._file.seek(0)
                 self._stream = gzip.GzipFile(fileobj=self._file)
