@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from pipeline.errors import PulsewiseError, UsageError
-from pulsewise.allocator import reuse_large_buffers
+from pulsewise.allocator import pause_collector, resume_collector, reuse_large_buffers
 from pulsewise.interrupts import clean_up_and_exit
 
 log = logging.getLogger(__name__)
@@ -130,7 +130,7 @@ class _LocalWorkers:
                 signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)  # for multiprocessing's resource tracker
                 self._processes[thread] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
                 signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)  # starting the tracker unblocks SIGINT
-            return self._processes[thread].submit(function, item)
+            return self._processes[thread].submit(_call, function, item)
 
     def _run(self, function: Callable[[T], R], item: T) -> R:
         thread = threading.get_ident()
@@ -145,10 +145,16 @@ class _LocalWorkers:
         raise PulsewiseError(f"its worker died {ATTEMPTS} times, perhaps for lack of memory")
 
 
+def _call(function: Callable[[T], R], item: T) -> R:
+    resume_collector()
+    return function(item)
+
+
 def _follow_parent() -> None:
     """Stop when the parent says so, and never outlive it."""
     signal.signal(signal.SIGTERM, clean_up_and_exit)
     reuse_large_buffers()
+    pause_collector()  # for the imports that the first task brings
     parent = multiprocessing.parent_process()
 
     def watch() -> None:
