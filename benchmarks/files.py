@@ -103,7 +103,7 @@ def _pack(path: Path) -> None:
 
 def campaign() -> None:
     """Wall time of `process --workers=2` on 200 files, with sweeps and volumes that span them."""
-    workload, files, each = Workload(gates=200, pulses_per_ray=16, angles_deg=(0.5, 0.9)), 200, 1200
+    workload, files, each = Workload(gates=200, pulses_per_ray=16, angles_deg=(0.5, 0.9)), 200, 860
     cores = sorted(os.sched_getaffinity(0))
     one, two = set(cores[:1]), set(cores[:2])
     with _scratch() as folder:
@@ -113,7 +113,7 @@ def campaign() -> None:
         with ThreadPoolExecutor(2) as threads:
             drain(threads.map(_pack, (folder / "plain").iterdir()))
         os.sync()
-        _campaign_cost(folder, "plain/00[0-4]", two)  # compiles the kernels
+        _campaign_cost(folder, "plain/0[01]?", two)  # compiles the kernels
         costs = {}
         for kind in ("plain", "gzip"):
             (one_s, _), costs[kind] = _campaign_cost(folder, kind, one), _campaign_cost(folder, kind, two)
