@@ -12,5 +12,5 @@ def give_way(stage: str) -> None:
         return
     with suppress(OSError):
         os.nice(_NICENESS[stage])
-        if hasattr(os, "SCHED_BATCH"):  # Linux: on waking, it does not push a running thread aside
+        if stage == "archive" and hasattr(os, "SCHED_BATCH"):  # Linux: on waking, it pushes no running thread aside
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
