@@ -23,32 +23,37 @@ _STRIDE = _TILE + 16  # as in `lag_sums`, the accumulators are rows of one local
 
 def long_lag_sums(series: Dwell, weights: Weights, wanted: range) -> np.ndarray:
     """(5, gate): NEAR, FAR and their weight. They are zero outside the `wanted` gates."""
-    return _sums(_add_long_lags, 5, 3, series, weights, wanted)
+    return _sums(_add_long_lags, 5, 3, 1, series, weights, wanted)
 
 
 def lag_one_sums(series: Dwell, weights: Weights, wanted: range) -> np.ndarray:
     """(9, gate): LAG_H, LAG_V, V_LATER, V_EARLIER and their weight."""
-    return _sums(_add_lag_ones, 9, 1, series, weights, wanted)
+    return _sums(_add_lag_ones, 9, 1, 2, series, weights, wanted)
 
 
-def _sums(add: Callable[..., None], rows: int, lag: int, series: Dwell, weights: Weights, wanted: range) -> np.ndarray:
+def _sums(
+    add: Callable[..., None], rows: int, lag: int, channels: int, series: Dwell, weights: Weights, wanted: range
+) -> np.ndarray:
     out = np.zeros((rows, series.gates.count), np.float32)
-    for first, samples in _stretches(series.pieces, lag):
+    for first, samples in _stretches(series.pieces, lag, channels):
         add(samples, weights.scale[first + 1 :], weights.pair[first:], wanted.start, wanted.stop, out)
     return out
 
 
-def _stretches(pieces: list[np.ndarray], lag: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Runs of pulses, each with its first one's number, that hold every pair at this lag once."""
+def _stretches(pieces: list[np.ndarray], lag: int, channels: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Runs of pulses, each with its first one's number, that hold every pair at this lag once.
+
+    The copies that bridge two pieces have only the first `channels`.
+    """
     yield 0, pieces[0]
-    at, tail = len(pieces[0]), pieces[0][-lag:]
+    at, tail = len(pieces[0]), pieces[0][-lag:, :channels]
     for piece in pieces[1:]:
-        seam = np.concatenate([tail, piece[:lag]])
+        seam = np.concatenate([tail, piece[:lag, :channels]])
         seam.flags.writeable = False  # as the pieces are, so that one compiled kernel serves both
         yield at - len(tail), seam
         yield at, piece
         at += len(piece)
-        tail = (piece if len(piece) >= lag else seam)[-lag:]
+        tail = (piece if len(piece) >= lag else seam)[-lag:, :channels]
 
 
 @inline
