@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks import files, live, moments
 
-ALL = (moments.stages, moments.scaling, files.readers, files.offline, files.campaign)
+ALL = (moments.stages, moments.scaling, files.readers, files.job, files.offline, files.campaign)
 BY_NAME = {benchmark.__name__: benchmark for benchmark in (*ALL, live.throughput, live.latency, live.footprint)}
 
 if __name__ == "__main__":

@@ -60,6 +60,32 @@ def readers() -> None:
             show(name, f"{copies * block.iq[:, 0].size / time_s / 1e6:5.0f}")
 
 
+def job() -> None:
+    """`process` at default settings on four sweeps of 64 pulses a ray, start-up included, in million gate-samples/s."""
+    workload, pulses, wall_s = Workload(), 64 * 360 * 4, list[float]()
+
+    def timed(folder: Path) -> None:
+        start_s = time.perf_counter()
+        _process(folder)
+        wall_s.append(time.perf_counter() - start_s)
+
+    with _scratch() as folder:
+        write_one_file(folder / "in/f", workload.blocks(pulses, 256), "simulate")
+        os.sync()
+        works: dict[str, Callable[[], object]] = {
+            "NumPy's bare lag sums, a CPU second": lambda: drain(numpy_sums(b.iq) for b in workload.blocks(pulses, 64)),
+            "cat, a CPU second": lambda: subprocess.run(
+                ["cat", folder / "in/f"], stdout=subprocess.DEVNULL, check=True
+            ),
+            "process, a CPU second": partial(timed, folder),
+        }
+        times_s = best_s(*works.values(), repeats=3, clock=_cpu_s)
+        sweep_mb = sum(path.stat().st_size for path in (folder / "out").iterdir()) / 4e6
+    for name, time_s in zip([*works, "process, a second of waiting"], [*times_s, min(wall_s)], strict=True):
+        show(name, f"{pulses * workload.gates / time_s / 1e6:5.0f}  {times_s[0] / time_s:.2f} × NumPy")
+    show("a sweep's file", f"{sweep_mb:.1f} MB")
+
+
 def offline() -> None:
     """`process` with every default field and its files, start-up included, in million gate-samples per CPU second."""
     workload, pulses = Workload(pulses_per_ray=256), 256 * 360 * 2

@@ -46,7 +46,7 @@ def stages() -> None:
         "reading the samples": lambda: drain(block.iq.view(np.int64).max() for block in blocks),
         "NumPy, lag sums": lambda: drain(numpy_sums(block.iq) for block in blocks),
         "NumPy, pulses to moments": lambda: drain(numpy_moments(block.iq, 1e-8) for block in blocks),
-        "kernel, lag sums": partial(_kernel, blocks),
+        "kernel, lag sums and survey": partial(_kernel, blocks),
         "pulses to moments, no error bars": partial(integrate, blocks, *STEPS_OFF, "uncertainty.enabled=false"),
         "pulses to moments, classic, no cleaning": partial(integrate, blocks, *STEPS_OFF),
         "  at default settings": partial(integrate, blocks),
