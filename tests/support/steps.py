@@ -40,7 +40,7 @@ def summed(series):
     pulse, scale = np.ones(count, np.float32), np.ones(count + 1, np.float32)
     pair = np.append(np.float32(0), pulse[1:])
     weights = Weights(pulse, pair, scale, 0.0, 0.0, True, False, float(count), series.first_ns, *series.angles_deg)
-    return Cleaned(series, weights, sums, Noise(NOISE, NOISE))
+    return Cleaned(series, weights, sums, None, Noise(NOISE, NOISE))  # only cleaning reads the survey
 
 
 def moments_by(scheme, series):
