@@ -214,6 +214,13 @@ class Http(Record):
     )
 
 
+class Display(Record):
+    history_mb: float = Field(100, ge=0, le=65_536, description="Memory for the finished sweeps that the page can show")
+    overlay: str | None = Field(
+        None, description="GeoJSON file of lines, areas and places to draw over the page's maps"
+    )
+
+
 class Input(Record):
     flip_velocity: bool = Field(False, description="For a site whose velocity comes out with the wrong sign")
     flip_phidp: bool = Field(False, description="For a site whose PHIDP falls through rain")
@@ -327,6 +334,7 @@ class Settings(Record):
     archive: Archiving = Archiving()
     record: Recording = Recording()
     http: Http = Http()
+    display: Display = Display()
     daemon: Daemon = Daemon()
     log: Log = Log()
     simulator: Simulator = Simulator()

@@ -100,7 +100,10 @@ _TEXTS: dict[str, Callable[[str], str]] = {
     "transport.pulses": spelling.address,
     "transport.rays": spelling.address,
     "transport.quality": spelling.address,
-    "transport.keys": lambda text: str(spelling.home_path(text)) if text.startswith("~") else text,
+    **dict.fromkeys(
+        ("transport.keys", "display.overlay"),
+        lambda text: str(spelling.home_path(text)) if text.startswith("~") else text,
+    ),
     "http.listen": _listen,
     "arrays.axes": spelling.plain,
 }

@@ -21,7 +21,7 @@ from pipeline.settings.schema import Settings
 # The netCDF library must not be entered by two threads, and a Dask worker may run several.
 FILE_LOCK = threading.RLock()
 ABANDONED_S = 86_400.0  # a scratch folder this old was left by a run that was killed
-_WITHOUT_EFFECT = {"transport", "http", "daemon", "log", "simulator", "record"}
+_WITHOUT_EFFECT = {"transport", "http", "display", "daemon", "log", "simulator", "record"}
 
 
 @dataclass
