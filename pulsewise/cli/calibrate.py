@@ -15,13 +15,22 @@ log = logging.getLogger(__name__)
 
 
 def calibrate(
-    files: Annotated[list[Path], typer.Argument(help="Files, folders or globs of one radar's pulses or moments.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Files, folders or globs of one radar's pulses or moments.")
+    ],
     json_: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw what they rest on.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the data behind the figures.")] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """The ZDR offset from a birdbath scan, and pointing from the sun."""
+    """Find the ZDR offset and the antenna's pointing.
+
+    The offset comes from a birdbath scan, and the pointing from the sun in routine sweeps.
+
+    Examples:
+        pulsewise calibrate birdbath.nc --plot birdbath.png
+        pulsewise calibrate recordings --config site.toml --json
+    """
     from consumers.calibration_report import Report
     from pulsewise.calibration.files import read_sky
 

@@ -16,7 +16,11 @@ PACKAGES = ("pipeline", "producers", "consumers", "pulsewise")
 
 
 def compile() -> None:
-    """Compile ahead all that default runs need, so that the first is quick."""
+    """Compile the kernels ahead, so that the first run is quick.
+
+    Examples:
+        pulsewise compile
+    """
     import compileall
 
     started_s = time.monotonic()

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the sweep files.")]
 Pace = Annotated[
-    str | None, typer.Option(metavar="X|max", help="Times real time. [default: 1 for simulate, max for files]")
+    str | None, typer.Option(metavar="FACTOR|max", help="Times real time. [default: 1 for simulate, max for files]")
 ]
 
 
@@ -38,17 +38,26 @@ def run(
     source: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="SRC", help="tcp://…, ipc://…, iwrf://HOST:PORT, simulate, or files. [default: transport.pulses]"
+            metavar="SOURCE",
+            help="iwrf://HOST:PORT for an IWRF feed, tcp://HOST:PORT or ipc://SOCKET for a ZeroMQ producer, "
+            "simulate, or files. [default: the setting transport.pulses]",
         ),
     ] = None,
-    more: Annotated[list[str] | None, typer.Argument(metavar="[FILES]...", help="Further pulse files.")] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="FILE", help="Further pulse files.")] = None,
     out: Out = None,
     speed: Pace = None,
     format: Format = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """The daemon: all stages, supervised, with metrics and a page."""
+    """Run the daemon: all stages, with metrics and a live page.
+
+    Without --out it writes no files. Ctrl-C stops it.
+
+    Examples:
+        pulsewise run --source iwrf://radar:12000 --config site.toml --out sweeps
+        pulsewise run --source simulate
+    """
     from pulsewise.daemon.jobs import whole_chain
     from pulsewise.daemon.session import supervise
 
@@ -66,20 +75,28 @@ def run(
 
 
 def stage(
-    name: StageName,
+    name: Annotated[StageName, typer.Argument(metavar="STAGE", help=f"One of {', '.join(StageName)}.")],
     source: Annotated[
-        str | None, typer.Option(metavar="SRC", help="For source: simulate, iwrf://HOST:PORT or files.")
+        str | None, typer.Option(metavar="SOURCE", help="For source: simulate, iwrf://HOST:PORT or files.")
     ] = None,
     out: Out = None,
     speed: Pace = None,
     wait_for: Annotated[
         list[str] | None,
-        typer.Option(metavar="STAGE", help="Be ready, and pass on a lossless stream, only once it subscribes."),
+        typer.Option(
+            metavar="STAGE",
+            help="Wait for this later stage to subscribe, before being ready or passing on a lossless stream.",
+        ),
     ] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """One stage alone, for containers and several hosts."""
+    """Run one stage alone, for containers and several hosts.
+
+    Examples:
+        pulsewise stage source --source iwrf://radar:12000
+        pulsewise stage archive --out sweeps
+    """
     from pulsewise.daemon.jobs import Job
     from pulsewise.daemon.session import supervise
 
@@ -96,8 +113,12 @@ def stage(
     _exit_by_outcome(supervise(jobs, settings, page=name == "display", load=partial(settings_from, config, set_)))
 
 
-def keys(folder: Annotated[Path, typer.Argument(help="A new folder.")]) -> None:
-    """Make keys for sockets that cross hosts."""
+def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
+    """Make keys for sockets that cross hosts.
+
+    Examples:
+        pulsewise keys radar-keys
+    """
     from pipeline.transport.security import make_keys
 
     make_keys(folder)

@@ -24,7 +24,12 @@ def demo(
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """A synthetic storm through the real sockets. Start here."""
+    """Scan a synthetic storm, and draw it. Start here.
+
+    Examples:
+        pulsewise demo
+        pulsewise demo --live
+    """
     from pipeline.settings.load import updated
     from producers.simulator.presets import DEFAULT_START_NS
     from pulsewise.daemon.jobs import whole_chain

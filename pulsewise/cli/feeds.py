@@ -21,9 +21,11 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    radar: Annotated[str | None, typer.Option(help="s-band (WSR-88D-like), c-band, x-band or wsr57.")] = None,
-    scene: Annotated[str | None, typer.Option(help="squall or uniform.")] = None,
-    scan: Annotated[str | None, typer.Option(help="ppi, sector, rhi, still or vcp212.")] = None,
+    radar: Annotated[
+        str | None, typer.Option(metavar="NAME", help="s-band (WSR-88D-like), c-band, x-band or wsr57.")
+    ] = None,
+    scene: Annotated[str | None, typer.Option(metavar="NAME", help="squall or uniform.")] = None,
+    scan: Annotated[str | None, typer.Option(metavar="NAME", help="ppi, sector, rhi, still or vcp212.")] = None,
     angles: Annotated[str | None, typer.Option(metavar="DEG,DEG,…", help="Fixed angle of each sweep.")] = None,
     volumes: Annotated[
         int | None, number_option("Stop after this many. [default: 1 with --out]", "N", whole=True)
@@ -33,12 +35,17 @@ def simulate(
         Path | None, typer.Option(metavar="DIR|FILE.iwrf_ts", help="Write IWRF, at full speed, instead of publishing.")
     ] = None,
     speed: Speed = "1",
-    lossless: Annotated[bool, typer.Option("--lossless", help="Wait for subscribers; implied by max.")] = False,
+    lossless: Annotated[bool, typer.Option("--lossless", help="Wait for subscribers; implied by --speed max.")] = False,
     subscribers: Subscribers = 1,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Publish the pulses of a synthetic radar, or write them."""
+    """Publish the pulses of a synthetic radar, or write them.
+
+    Examples:
+        pulsewise simulate --scan sector --out pulses.iwrf_ts
+        pulsewise simulate --radar x-band --scan rhi --seed 3
+    """
     from pipeline.settings.load import updated
     from producers.simulator.presets import DEFAULT_START_NS
     from pulsewise.sources import Source
@@ -68,7 +75,14 @@ def replay(
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Publish recorded pulses, losing none."""
+    """Publish recorded pulses to a daemon.
+
+    It waits for its subscribers and loses no pulse, unless --live is given.
+
+    Examples:
+        pulsewise replay pulses.iwrf_ts --speed max
+        pulsewise replay recordings --live --loop
+    """
     from pulsewise.sources import Source
 
     source = Source(
@@ -83,13 +97,20 @@ def record(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the IWRF files.")],
     source: Annotated[
         str | None,
-        typer.Option(metavar="SRC", help="tcp://…, ipc://… or iwrf://HOST:PORT. [default: transport.pulses]"),
+        typer.Option(
+            metavar="SOURCE",
+            help="iwrf://HOST:PORT, tcp://HOST:PORT or ipc://SOCKET. [default: the setting transport.pulses]",
+        ),
     ] = None,
-    max_gb: Annotated[float | None, number_option("Delete the oldest recordings to stay under this.")] = None,
+    max_gb: Annotated[float | None, number_option("Delete the oldest recordings to stay under this.", "GB")] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Write the pulse stream to rotating IWRF files."""
+    """Write the pulse stream to rotating IWRF files.
+
+    Examples:
+        pulsewise record --source iwrf://radar:12000 --out recordings --max-gb 100
+    """
     from pulsewise.sources import Source
 
     source = source and parse_source(source)

@@ -20,11 +20,16 @@ log = logging.getLogger(__name__)
 
 FARTHEST_KM = 10_000  # of a view; no gate lies farther
 
-File = Annotated[Path, typer.Argument(help="A file of pulses or of moments.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A file of pulses or of moments.")]
 
 
 def info(file: File, config: Config = None, set_: Set = None) -> None:
-    """Describe a file of pulses or of moments."""
+    """Describe a file of pulses or of moments.
+
+    Examples:
+        pulsewise info pulses.iwrf_ts
+        pulsewise info scan.mat --config site.toml
+    """
     from pulsewise.survey import describe_file
 
     errors: list[str] = []
@@ -115,11 +120,16 @@ def _plot_spectra(
 
 
 def config(
-    file: Annotated[Path | None, typer.Argument(help="A settings file to check.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A settings file to check.")] = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Print or check the settings in force."""
+    """Print or check the settings in force.
+
+    Examples:
+        pulsewise config
+        pulsewise config site.toml --set integrator.beta=1/16
+    """
     from pipeline.settings.load import to_toml
 
     if file and config:

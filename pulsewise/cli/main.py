@@ -15,6 +15,7 @@ from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
 from pulsewise.allocator import avoid_huge_pages, pause_collector, resume_collector
 from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline
+from pulsewise.cli.help import Command
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
 from pulsewise.compile_notice import notice
@@ -44,6 +45,7 @@ def application(first_word: str = "") -> typer.Typer:
     """If the first word names a command, the others are left out, as Typer would study each at every start."""
     app = typer.Typer(
         help="Weather-radar pulses in; moments out, with flags that say how far to trust each gate. Start with `demo`.",
+        epilog="`pulsewise COMMAND --help` gives the options of a command, and examples.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -56,7 +58,7 @@ def application(first_word: str = "") -> typer.Typer:
     )
     app.callback()(_common)
     for command in [command for command in COMMANDS if command.__name__ == first_word] or COMMANDS:
-        app.command()(with_home_paths(command))
+        app.command(cls=Command)(with_home_paths(command))
     return app
 
 

@@ -24,8 +24,13 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-Workers = Annotated[int | None, number_option("Split the work; a rerun then resumes.", "N", 1, 1024, whole=True)]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The same, on a dask.distributed cluster.")]
+Workers = Annotated[
+    int | None,
+    number_option("Split the work among this many processes; a rerun then resumes.", "N", 1, 1024, whole=True),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Split the work over the Dask cluster of this scheduler.")
+]
 
 
 def process(
@@ -37,7 +42,12 @@ def process(
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Archived pulses to sweep files, as fast as possible."""
+    """Turn files of pulses into sweep files.
+
+    Examples:
+        pulsewise process pulses.iwrf_ts --out sweeps
+        pulsewise process recordings --config site.toml --workers 4 --out sweeps
+    """
     pause_collector()
     reuse_large_buffers()
     share_one_heap()
@@ -82,16 +92,23 @@ def process(
 
 
 def assess(
-    volumes: Annotated[list[Path], typer.Argument(help="Files, folders or globs of moments.")],
+    volumes: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files, folders or globs of moments.")],
     out: Out,
-    beam_width: Annotated[float | None, number_option("If the files do not state it.", "DEG")] = None,
+    beam_width: Annotated[
+        float | None, number_option("One-way 3 dB beam width, if the files do not state it.", "DEG")
+    ] = None,
     format: Format = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     config: Config = None,
     set_: Set = None,
 ) -> None:
-    """Add beam-filling indexes and flags to existing moments."""
+    """Add beam-filling indexes and flags to existing moments.
+
+    Examples:
+        pulsewise assess KTLX_V06 --out assessed
+        pulsewise assess volume.h5 --beam-width 1 --format odim --out assessed
+    """
     from consumers.archive.storage import prepare_folder
     from producers.paths import expand
     from pulsewise.volumes import archive_volume, find_volumes

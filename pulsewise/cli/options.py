@@ -12,13 +12,16 @@ from pulsewise.cli.typed import number_option
 if TYPE_CHECKING:
     from pipeline.settings.schema import Settings
 
-Config = Annotated[Path | None, typer.Option("--config", metavar="FILE.toml", help="Settings file.")]
+Config = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings file, in TOML.")]
 Set = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; `pulsewise config` lists them.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated. `pulsewise config` lists them."),
 ]
-Format = Annotated[str | None, typer.Option(help="cfradial (a file per sweep) or odim (a file per volume).")]
-PulseFiles = Annotated[list[Path], typer.Argument(help="Files, folders or globs of pulses.")]
-Speed = Annotated[str, typer.Option(metavar="X|max", help="Times real time, or max.")]
+Format = Annotated[
+    str | None, typer.Option(metavar="cfradial|odim", help="A CfRadial file per sweep, or an ODIM file per volume.")
+]
+PulseFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Files, folders or globs of pulses.")]
+Speed = Annotated[str, typer.Option(metavar="FACTOR|max", help="Times real time, or as fast as possible.")]
 Subscribers = Annotated[
     int, number_option("Subscribers that a lossless stream waits for. [default: 1]", "N", 1, whole=True)
 ]

@@ -36,7 +36,7 @@ def with_plain_dashes(words: list[str]) -> list[str]:
 
 
 def number_option(
-    help: str, metavar: str = "X", low: float = -math.inf, high: float = math.inf, *, whole: bool = False
+    help: str, metavar: str = "NUMBER", low: float = -math.inf, high: float = math.inf, *, whole: bool = False
 ) -> Any:
     """An option that takes a number in any spelling that a setting does."""
     limits = f"from {low:g} to {high:g}" if math.isfinite(high) else f"at least {low:g}"

@@ -81,7 +81,7 @@ def test_an_unknown_field_is_refused_before_pulses_are_processed(tmp_path):
 @pytest.mark.parametrize("locale", [ASCII_LOCALE, {"PYTHONIOENCODING": "ascii"}])
 def test_an_ascii_locale(cli, tmp_path, locale):
     cli.environment |= locale
-    assert "N_R" in cli("--help").stdout
+    assert "N_R" in cli("design", "--help").stdout
     assert tomllib.loads(cli("config", "--set", "radar.name=Ängelholm").stdout)["radar"]["name"] == "Ängelholm"
     cli("process", iwrf_file(tmp_path / "in.iwrf_ts", PULSES), "--out", "o", "--set", "radar.name=Ängelholm")
     assert any(tmp_path.glob("o/*Ängelholm*.nc"))
