@@ -7,13 +7,16 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def serving(port, *scripts):
-    """A script is a list of bytes to send and functions to call. The connection closes after it."""
+    """A script is a list of bytes to send and functions to call, which may return bytes. Then the connection closes."""
 
     def serve():
         for script in scripts:
             with suppress(OSError), listener.accept()[0] as connection:
                 for step in script:
-                    step() if callable(step) else connection.sendall(step)
+                    if not callable(step):
+                        connection.sendall(step)
+                    elif isinstance(returned := step(), bytes):
+                        connection.sendall(returned)
 
     with socket.create_server(("127.0.0.1", port)) as listener:
         listener.settimeout(90)
