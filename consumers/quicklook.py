@@ -1,24 +1,19 @@
-"""A labelled picture of a sweep: moments, indexes and flags."""
+"""A labelled picture of a sweep or of a volume: moments, indexes and flags."""
 
 import math
-import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-import cmweather  # noqa: F401  (registers the radar colour maps)
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from consumers.fields import description, has_echo, is_copied
-from pipeline.errors import UsageError, printable
-from pipeline.model.fields import FIELDS, FLAG_LOOKS, FLAG_MASKS, FLAGS_FIELD
-from pipeline.model.radar import EARTH_KM
-from pipeline.model.rays import Sweep, utc
+from consumers.drawing.names import name_meant
+from consumers.drawing.panels import draw_panel
+from consumers.drawing.raster import Extent, rasterise
+from pipeline.errors import printable
+from pipeline.model.fields import FLAGS_FIELD, MEASURED
+from pipeline.model.rays import Sweep, SweepInfo, utc
 
 DEFAULT_PANELS = (
     "DBZH",
@@ -34,67 +29,72 @@ DEFAULT_PANELS = (
     "NBF_RHOHV",
     FLAGS_FIELD,
 )
-Extent = tuple[float, float, float, float]  # left, right, bottom, top
-_CLEAN = "#e9e9e9"
-_PIXELS = 640
-_TITLE_LETTERS = 52  # as many as fit over a panel
-_SCALE_PERCENTILES = (1, 99)  # of a copied field's values; a few stray gates must not set its colour scale
+_VOLUME_COLUMNS = 4  # at most, for one name; several names stand side by side, with a row for each sweep
 
 
-class _Raster(NamedTuple):
-    """The ray and gate under each pixel."""
+class _Sheet:
+    """A figure with a grid of panels. Lengths are in inches."""
 
-    ray: np.ndarray
-    gate: np.ndarray
-    covered: np.ndarray
-    extent: Extent
-    labels: tuple[str, str]
+    def __init__(self, rows: int, columns: int, *, is_ppi: bool, caption_height: float = 0) -> None:
+        self._rows, self._columns = rows, columns
+        self._side = 3.3
+        self._tall = 3.3 if is_ppi else 2.3
+        self._cell_width = self._side + 2.2  # leaves room on the right for a colour bar or the legend
+        self._cell_height = self._tall + 0.9 + caption_height
+        self._width = self._cell_width * columns
+        self._height = self._cell_height * rows + 0.5
+        self.figure = Figure(figsize=(self._width, self._height))
 
-    def of(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.covered, values[self.ray, self.gate], np.nan)
+    def axes(self, row: int, column: int) -> Axes:
+        left = 0.8 + column * self._cell_width
+        bottom = 0.55 + (self._rows - 1 - row) * self._cell_height
+        place = (left / self._width, bottom / self._height, self._side / self._width, self._tall / self._height)
+        return self.figure.add_axes(place)
+
+    def set_title(self, title: str) -> None:
+        self.figure.suptitle(title, y=1 - 0.15 / self._height, fontsize=10 + self._columns, parse_math=False)
 
 
 def save_quicklook(
     sweep: Sweep, path: Path, names: Sequence[str] = (), *, format: str = "png", view: Extent | None = None
 ) -> None:
-    names = [_field_meant(sweep, name) for name in names] or _default_panels(sweep)
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = math.ceil(len(names) / columns)
-    is_ppi = sweep.info.mode == "ppi"
-    # In inches. Each cell leaves room on its right for a colour bar or the legend.
-    side, tall = 3.3, 3.3 if is_ppi else 2.3
-    cell_width, cell_height = side + 2.2, tall + 0.9
-    width, height = cell_width * columns, cell_height * rows + 0.5
-    figure = Figure(figsize=(width, height))
-    raster = _rasterise(sweep, names, view)
-    for number, name in enumerate(names):
-        left, bottom = 0.8 + number % columns * cell_width, 0.55 + (rows - 1 - number // columns) * cell_height
-        axes = figure.add_axes((left / width, bottom / height, side / width, tall / height))
-        if name == FLAGS_FIELD:
-            _draw_flags(axes, sweep, raster)
-        else:
-            _draw_field(axes, sweep, raster, name)
-        axes.set(xlabel=raster.labels[0], ylabel=raster.labels[1], aspect="equal" if is_ppi else "auto")
-    info = sweep.info
-    angle = f"{info.fixed_angle_deg:.1f}° {'azimuth' if info.mode == 'rhi' else 'elevation'}"
-    title = f"{printable(info.radar.name or 'Unnamed radar')}   {utc(info.start_ns):%Y-%m-%d %H:%M:%S} UTC   {angle}"
-    figure.suptitle(title, y=1 - 0.15 / height, fontsize=10 + columns, parse_math=False)
+    save_figure(sweep_figure(sweep, names, view), path, format)
+
+
+def save_figure(figure: Figure, path: Path, format: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(path, dpi=100, format=format)
 
 
-def _field_meant(sweep: Sweep, typed: str) -> str:
-    """In any case, unless two fields differ only by case."""
-    available = [*sweep.fields, FLAGS_FIELD]
-    if typed in available:
-        return typed
-    alike = [name for name in available if name.upper() == typed.upper()]
-    if not alike:
-        raise UsageError(f"the sweep has no field {typed.upper()}; it has {', '.join(available)}")
-    if len(alike) > 1 and typed.upper() not in alike:
-        raise UsageError(f"{typed} may be {' or '.join(alike)}; spell it as one of them")
-    return typed.upper() if typed.upper() in alike else alike[0]
+def sweep_figure(sweep: Sweep, names: Sequence[str] = (), view: Extent | None = None) -> Figure:
+    """A panel for each field or flag that is named, or for the usual ones."""
+    names = [name_meant([sweep], name) for name in names] or _default_panels(sweep)
+    columns = min(len(names), 2 if len(names) == 4 else 3)
+    sheet = _Sheet(math.ceil(len(names) / columns), columns, is_ppi=sweep.info.mode == "ppi")
+    raster = rasterise(sweep, names, view)
+    for number, name in enumerate(names):
+        draw_panel(sheet.axes(*divmod(number, columns)), sweep, raster, name)
+    sheet.set_title(f"{_radar_and_time(sweep.info)}   {_angle(sweep.info)}")
+    return sheet.figure
+
+
+def volume_figure(sweeps: Sequence[Sweep], names: Sequence[str] = (), view: Extent | None = None) -> Figure:
+    """A panel for each sweep and name. Sweeps of one mode show the same area, so that they can be compared."""
+    names = [name_meant(sweeps, name) for name in names] or [_main_field(sweeps)]
+    columns = len(names) if len(names) > 1 else math.ceil(len(sweeps) / math.ceil(len(sweeps) / _VOLUME_COLUMNS))
+    is_ppi = any(sweep.info.mode == "ppi" for sweep in sweeps)
+    sheet = _Sheet(math.ceil(len(sweeps) * len(names) / columns), columns, is_ppi=is_ppi, caption_height=0.3)
+    views = {} if view else _shared_views(sweeps, names)
+    first = sweeps[0].info
+    for number, sweep in enumerate(sweeps):
+        raster = rasterise(sweep, names, view or views[sweep.info.mode])
+        for place, name in enumerate(names, number * len(names)):
+            axes = sheet.axes(*divmod(place, columns))
+            draw_panel(axes, sweep, raster, name)
+            axes.set_title(f"{_caption(sweep.info, first)}\n{axes.get_title()}", fontsize=11, parse_math=False)
+    sheet.set_title(f"{_radar_and_time(first)}   {len(sweeps)} sweeps")
+    return sheet.figure
 
 
 def _default_panels(sweep: Sweep) -> list[str]:
@@ -105,99 +105,35 @@ def _default_panels(sweep: Sweep) -> list[str]:
     return [*panels, FLAGS_FIELD]
 
 
-def _colour_scale(sweep: Sweep, name: str) -> tuple[str, float, float]:
-    """The colour map and its limits. A copied field may have other units than our namesake."""
-    if name in FIELDS and (not is_copied(sweep, name) or description(sweep, name).get("units") == FIELDS[name].units):
-        return FIELDS[name].colours, *FIELDS[name].limits
-    present = sweep[name][np.isfinite(sweep[name])]
-    if not len(present):
-        return "viridis", 0, 1
-    low, high = np.percentile(present, _SCALE_PERCENTILES)
-    return ("viridis", low, high) if low < high else ("viridis", present.min(), present.max())
+def _main_field(sweeps: Sequence[Sweep]) -> str:
+    """DBZH, or failing that the next moment, or any field."""
+    present = [name for sweep in sweeps for name in sweep.fields]
+    return next((name for name in (*MEASURED, *present) if name in present), FLAGS_FIELD)
 
 
-def _draw_field(axes: Axes, sweep: Sweep, raster: _Raster, name: str) -> None:
-    colours, low, high = _colour_scale(sweep, name)
-    if name == "VRADH" and (nyquist_m_s := np.nan_to_num(sweep.rays["nyquist_m_s"]).max()):
-        low, high = -nyquist_m_s, nyquist_m_s
-    elif name == "PHIDP" and (sweep.info.phidp_period_deg < 360 or (sweep[name] > 181).any()):
-        low, high = 0, sweep.info.phidp_period_deg
-    image = axes.imshow(
-        raster.of(sweep[name]), colours, vmin=low, vmax=high, extent=raster.extent, origin="lower",
-        interpolation="nearest",
-    )  # fmt: skip
-    words = description(sweep, name)
-    units = words.get("units", "1")
-    bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.05, 1)))
-    bar.set_label("" if units == "1" else printable(units), parse_math=False)
-    title = f"{name}: {words['long_name']}" if "long_name" in words else name
-    axes.set_title(textwrap.fill(printable(title), _TITLE_LETTERS, max_lines=2), fontsize=11, parse_math=False)
+def _shared_views(sweeps: Sequence[Sweep], names: Sequence[str]) -> dict[str, Extent]:
+    """For each mode, the area that holds all of its sweeps."""
+    extents: dict[str, list[Extent]] = {}
+    for sweep in sweeps:
+        extents.setdefault(sweep.info.mode, []).append(rasterise(sweep, names, None).extent)
+    views = {}
+    for mode, own in extents.items():
+        lefts, rights, bottoms, tops = zip(*own, strict=True)
+        views[mode] = (min(lefts), max(rights), min(bottoms), max(tops))
+    return views
 
 
-def _draw_flags(axes: Axes, sweep: Sweep, raster: _Raster) -> None:
-    echo = raster.covered & has_echo(sweep)[raster.ray, raster.gate]
-    flags = np.where(echo, sweep.flags[raster.ray, raster.gate], 0)
-    image = np.zeros((*echo.shape, 4))
-    image[echo] = to_rgba(_CLEAN)
-    legend = [Patch(color=_CLEAN, label="no flag")]
-    for name, (colour, _) in FLAG_LOOKS.items():
-        if (flagged := flags & FLAG_MASKS[name] > 0).any():
-            image[flagged] = to_rgba(colour)
-            legend.append(Patch(color=colour, label=name))
-    axes.imshow(image, extent=raster.extent, origin="lower", interpolation="nearest")
-    axes.legend(
-        handles=legend[::-1], fontsize=7.5, frameon=False, handlelength=0.8, loc="upper left", bbox_to_anchor=(0.98, 1)
-    )
-    axes.set_title(f"{FLAGS_FIELD}: Quality flags", fontsize=11)
+def _caption(info: SweepInfo, first: SweepInfo) -> str:
+    """The radar and the day are named only where they differ from those of the picture's title."""
+    start = utc(info.start_ns)
+    if (info.radar.name, start.date()) != (first.radar.name, utc(first.start_ns).date()):
+        return f"{_angle(info)}, {_radar_and_time(info)}"
+    return f"{_angle(info)}, {start:%H:%M:%S}"
 
 
-def _rasterise(sweep: Sweep, names: Sequence[str], view: Extent | None) -> _Raster:
-    info, rays = sweep.info, sweep.rays
-    shown = [has_echo(sweep), *(np.isfinite(sweep[name]) for name in names if is_copied(sweep, name))]
-    with_echo = np.flatnonzero(np.any(shown, axis=(0, 1)))
-    far_km = max(info.gates.range_m[with_echo[-1] if len(with_echo) else -1] + info.gates.spacing_m, 1) / 1000
-    if info.mode == "still":
-        seconds = (rays["time_ns"] - info.start_ns) * 1e-9
-        extent = view or (0.0, max(float(seconds.max()), 1e-3), 0.0, far_km)
-        x, range_km = _grid(extent)
-        ray, covered = _nearest(seconds, x, 1e9, 0)
-        labels = ("Time (s)", "Range (km)")
-    elif info.mode == "rhi":
-        tilt = np.radians(rays["elevation_deg"])
-        top_km = min(far_km * max(np.sin(tilt).max(), 0) + far_km**2 / (2 * EARTH_KM), 16)
-        extent = view or (min(0, far_km * np.cos(tilt).min()), far_km * max(0.05, np.cos(tilt).max()), 0.0, top_km)
-        x, height_km = _grid(extent)
-        rise_km = height_km - x**2 / (2 * EARTH_KM)
-        range_km = np.hypot(x, rise_km)
-        ray, covered = _nearest(rays["elevation_deg"], np.degrees(np.arctan2(rise_km, x)), 360, 0.5)
-        labels = ("Distance (km)", "Height above the radar (km)")
-    else:
-        level = max(math.cos(math.radians(info.fixed_angle_deg)), 0.02)
-        extent = view or _bounds(np.radians(rays["azimuth_deg"]), far_km * level)
-        east_km, north_km = _grid(extent)
-        range_km = np.hypot(east_km, north_km) / level
-        ray, covered = _nearest(rays["azimuth_deg"], np.degrees(np.arctan2(east_km, north_km)), 360, 0.5)
-        labels = ("East (km)", "North (km)")
-    gate = np.rint((range_km * 1000 - info.gates.first_m) / info.gates.spacing_m).astype(int)
-    covered &= (gate >= 0) & (gate < info.gates.count)
-    return _Raster(ray, np.clip(gate, 0, info.gates.count - 1), covered, extent, labels)
+def _radar_and_time(info: SweepInfo) -> str:
+    return f"{printable(info.radar.name or 'Unnamed radar')}   {utc(info.start_ns):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def _bounds(azimuth: np.ndarray, radius_km: float) -> Extent:
-    east, north = (np.append(f(azimuth), 0) * radius_km for f in (np.sin, np.cos))
-    half_km = max(np.ptp(east), np.ptp(north)) / 2 + 0.02 * radius_km
-    x_km, y_km = ((values.min() + values.max()) / 2 for values in (east, north))
-    return x_km - half_km, x_km + half_km, y_km - half_km, y_km + half_km
-
-
-def _grid(extent: Extent) -> tuple[np.ndarray, ...]:
-    return tuple(np.meshgrid(np.linspace(*extent[:2], _PIXELS), np.linspace(*extent[2:], _PIXELS)))
-
-
-def _nearest(have: np.ndarray, want: np.ndarray, period: float, lone_reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest ray, and whether it is near enough: a gap in the sweep stays empty."""
-    order = np.argsort(have % period)
-    ring = np.concatenate([(have % period)[order].astype(float) + turn * period for turn in (-1, 0, 1)])
-    nearest = np.searchsorted((ring[1:] + ring[:-1]) / 2, want % period)
-    reach = 0.8 * np.median(np.diff(ring[: len(have)])) if len(have) > 1 else lone_reach or period
-    return order[nearest % len(have)], np.abs(ring[nearest] - want % period) <= reach
+def _angle(info: SweepInfo) -> str:
+    return f"{info.fixed_angle_deg:.1f}° {'azimuth' if info.mode == 'rhi' else 'elevation'}"
