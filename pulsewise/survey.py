@@ -1,7 +1,7 @@
 """What a file holds, whatever its kind."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from consumers.archive.cfradial import is_own_sweep, read_sweep
@@ -16,7 +16,7 @@ from consumers.summary import (
 )
 from pipeline.errors import PulsewiseError, UsageError
 from pipeline.integrate.stage import IntegrateStage
-from pipeline.model.fields import FIELDS, FLAGS_FIELD
+from pipeline.model.fields import FIELDS, FLAG_MASKS, FLAGS_FIELD
 from pipeline.model.pulses import PulseBlock
 from pipeline.model.rays import Ray, Sweep
 from pipeline.model.stage import Counts, chain
@@ -29,6 +29,7 @@ from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 from producers.files import PulseFiles
 from producers.formats.opening import pulse_format
+from producers.paths import report
 
 
 def describe_file(path: Path, settings: Settings, errors: list[str]) -> Lines:
@@ -44,30 +45,85 @@ def describe_file(path: Path, settings: Settings, errors: list[str]) -> Lines:
     return lines + [(f"sweep {number}", one_line(sweep)) for number, sweep in enumerate(sweeps)]
 
 
-def sweeps_in(path: Path, settings: Settings, errors: list[str]) -> Iterator[tuple[int, Sweep]]:
-    """Processed or assessed as far as need be, each with its place in time: they become final in another order."""
+def sweeps_in(
+    path: Path, settings: Settings, errors: list[str], *, products: bool = False
+) -> Iterator[tuple[int, Sweep]]:
+    """Processed or assessed as far as need be, each with its place in time: they become final in another order.
+
+    Without `products`, the assessment of another processor's moments ends with the indexes.
+    """
     if _pulse_format(path):
-        pulses, places = PulseFiles([path], settings), dict[int, int]()
-        for message in chain(pulses, IntegrateStage(settings), QualityStage(settings)):
-            if isinstance(message, Ray):
-                places.setdefault(message.sweep.start_ns, len(places))
-            elif isinstance(message, Sweep):
-                yield places[message.info.start_ns], message
-        errors += pulses.errors
+        yield from _processed([path], settings, errors)
     elif is_own_sweep(path):
         yield 0, read_sweep(path)
     else:
-        from producers.volumes.grouping import read_volume
-
-        yield from enumerate(assess_volume(read_volume([path], settings, errors), settings, products=False))
+        yield from enumerate(_assessed([path], settings, errors, products))
 
 
-def check_field_names(path: Path, names: Iterable[str]) -> None:
-    """Pulses give only fields of ours, so any other is refused before they are processed."""
+def sweeps_of_files(
+    paths: Sequence[Path], settings: Settings, errors: list[str], *, products: bool = False
+) -> Iterator[tuple[int, Sweep]]:
+    """As `sweeps_in`. Sweeps from pulses come first, then our own sweep files as named, then other volumes.
+
+    Of several files, one that cannot be read is reported and passed over.
+    """
+    if len(paths) == 1:
+        yield from sweeps_in(paths[0], settings, errors, products=products)
+        return
+    pulse_files, moment_files = [], []
+    for path in paths:
+        try:
+            (pulse_files if pulse_format(path) else moment_files).append(path)
+        except (OSError, PulsewiseError) as error:
+            report(errors, path, error)
+    count = 0
+    for place, sweep in _processed(pulse_files, settings, errors) if pulse_files else ():
+        count = max(count, place + 1)
+        yield place, sweep
+    yield from enumerate(_stored(moment_files, settings, errors, products), count)
+
+
+def _processed(paths: Sequence[Path], settings: Settings, errors: list[str]) -> Iterator[tuple[int, Sweep]]:
+    pulses, places = PulseFiles(paths, settings), dict[int, int]()
+    for message in chain(pulses, IntegrateStage(settings), QualityStage(settings)):
+        if isinstance(message, Ray):
+            places.setdefault(message.sweep.start_ns, len(places))
+        elif isinstance(message, Sweep):
+            yield places[message.info.start_ns], message
+    errors += pulses.errors
+
+
+def _stored(paths: Sequence[Path], settings: Settings, errors: list[str], products: bool) -> Iterator[Sweep]:
+    others = []
+    for path in paths:
+        if not is_own_sweep(path):
+            others.append(path)
+            continue
+        try:
+            yield read_sweep(path)
+        except PulsewiseError as error:
+            report(errors, path, str(error).removeprefix(f"{path}: "))
+    if others:
+        from pulsewise.volumes import find_volumes
+
+        for volume in find_volumes(others, settings, errors):
+            yield from _assessed(volume, settings, errors, products)
+
+
+def _assessed(paths: Sequence[Path], settings: Settings, errors: list[str], products: bool) -> list[Sweep]:
+    from producers.volumes.grouping import read_volume
+
+    return assess_volume(read_volume(paths, settings, errors), settings, products=products)
+
+
+def check_field_names(paths: Sequence[Path], names: Iterable[str]) -> None:
+    """Pulses give only fields and flags of ours, so any other is refused before they are processed."""
     ours = [*FIELDS, FLAGS_FIELD]
-    unknown = [name.upper() for name in names if name.upper() not in ours]
-    if unknown and _pulse_format(path):
-        raise UsageError(f"pulses give no field {unknown[0]}; they can give {', '.join(ours)}")
+    unknown = [name.upper() for name in names if name.upper() not in ours and name.lower() not in FLAG_MASKS]
+    if unknown and all(map(_pulse_format, paths)):
+        raise UsageError(
+            f"pulses give no field {unknown[0]}; they can give {', '.join(ours)}, and the flags {', '.join(FLAG_MASKS)}"
+        )
 
 
 def _pulse_format(path: Path) -> str | None:

@@ -14,7 +14,7 @@ from pipeline import __version__
 from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
 from pulsewise.allocator import avoid_huge_pages, pause_collector, resume_collector
-from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline
+from pulsewise.cli import calibrate, compile, daemon, demo, design, feeds, inspect, offline, plot
 from pulsewise.cli.help import Command
 from pulsewise.cli.terminal import leave_ascii_locale, spell_out_unprintable
 from pulsewise.cli.typed import with_home_paths, with_plain_dashes
@@ -32,7 +32,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     offline.process,
     offline.assess,
     inspect.info,
-    inspect.plot,
+    plot.plot,
     design.design,
     calibrate.calibrate,
     inspect.config,

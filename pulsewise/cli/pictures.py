@@ -44,6 +44,10 @@ def store_picture(target: Path, draw: Callable[[Path, str], None]) -> Path:
         raise PulsewiseError(f"cannot write {target}: {error.strerror}") from None
 
 
+def is_picture(path: Path) -> bool:
+    return path.suffix[1:].lower() in _FORMATS
+
+
 def _format_of(target: Path) -> str:
     kind = target.suffix[1:].lower() or "png"
     if kind not in _FORMATS:

@@ -21,7 +21,7 @@ from consumers.quicklook import save_quicklook
 from consumers.summary import describe_sweep, flagged_shares, one_line
 from pipeline.errors import UsageError
 from pipeline.model.rays import End
-from pulsewise.cli import inspect
+from pulsewise.cli import inspect, plot
 from pulsewise.volumes import assess_files
 from tests.support.signals import RADAR, block, configured, sweeps_of, turning, white
 
@@ -229,7 +229,7 @@ def test_info_and_plot_take_copied_fields(tmp_path):
     (path,) = written(tmp_path, "cfradial", with_copies(processed(), "VRADH"))
     app = Typer()
     app.command()(inspect.info)
-    app.command()(inspect.plot)
+    app.command()(plot.plot)
     assert re.search(r"Ldr_h +100% of gates, .* dB\n", CliRunner().invoke(app, ["info", str(path)]).output)
     done = CliRunner().invoke(app, ["plot", str(path), "--field", "ldr_H,qflags", "--out", str(tmp_path / "p.png")])
     assert (done.exception, (tmp_path / "p.png").exists()) == (None, True)
