@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import pulsewise
 from consumers.spectra_picture import chosen_gate, save_spectra
-from pulsewise.cli import plot
+from pulsewise.cli.plot import plot as plot_command
 from tests.support.iwrf_bytes import iwrf_file
 from tests.support.signals import RADAR, START_NS, block, cut, turning, white
 
@@ -203,7 +203,7 @@ def test_plot(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     iwrf_file(tmp_path / "in.iwrf_ts", block(tone(10), azimuth=AZIMUTH))
     app = typer.Typer()
-    app.command()(plot.plot)
+    app.command()(plot_command)
 
     def plot(*options):
         return CliRunner().invoke(app, ["in.iwrf_ts", *options])
