@@ -70,8 +70,10 @@ def plot(
     wants_all = sweep is not None and bool(choice(sweep, ["all"]))
     number = None if sweep is None or wants_all else _sweep_number(sweep)
     if (azimuth, elevation, range_km) != (None, None, None):
-        if field or view or wants_all:
-            raise UsageError("--field, --view and --sweep all are for sweeps; leave them out to draw spectra")
+        if field or view:
+            raise UsageError("--field and --view are for a sweep; leave them out to draw spectra")
+        if wants_all:
+            raise UsageError("spectra are drawn for one ray; give --sweep a number, or leave it out")
         if number is None and elevation is None:
             number = 0
         target = picture_target(out, f"{_stem(files[0])}-spectra.png")
