@@ -70,7 +70,8 @@ def sweeps_of_files(
     if len(paths) == 1:
         yield from sweeps_in(paths[0], settings, errors, products=products)
         return
-    pulse_files, moment_files = [], []
+    pulse_files: list[Path] = []
+    moment_files: list[Path] = []
     for path in paths:
         try:
             (pulse_files if pulse_format(path) else moment_files).append(path)

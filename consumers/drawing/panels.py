@@ -90,7 +90,7 @@ def _draw_flag(axes: Axes, sweep: Sweep, raster: Raster, name: str) -> None:
 def _paint(axes: Axes, raster: Raster, layers: list[tuple[str, str, np.ndarray]]) -> None:
     """Each layer is a label, a colour and a (ray, gate) mask, and covers those before it."""
     image = np.zeros((*raster.covered.shape, 4), np.float32)
-    legend = []
+    legend: list[Patch] = []
     for label, colour, gates in layers:
         pixels = raster.covered & gates[raster.ray, raster.gate]
         if pixels.any() or not legend:
