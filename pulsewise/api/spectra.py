@@ -12,16 +12,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.errors import PulsewiseError, UnsupportedError, UsageError
+from pipeline.errors import PulsewiseError, UsageError
 from pipeline.model.dwell import Dwell
 from pipeline.model.pulses import PulseBlock
-from pipeline.moments.spectra import FEWEST_SAMPLES, even_run, periodogram
 from pipeline.scan.sweeps import SweepStart
-from pipeline.schemes.alternating import Alternating
-from pipeline.schemes.magnetron import cohered
 from pipeline.settings.schema import Settings
 from pulsewise.api.arguments import Files, SettingsLike, as_settings
 from pulsewise.api.pulses import read_pulses
+from pulsewise.ray_spectra import channel_spectra, coherent_series
 from pulsewise.survey import scan_events
 
 log = logging.getLogger(__name__)
@@ -67,7 +65,7 @@ def spectra_of(
     number, dwell = _nearest_ray(blocks, settings, azimuth_deg, elevation_deg, sweep)
     if (off_deg := _distance_deg(dwell, azimuth_deg, elevation_deg)) > FAR_DEG:
         log.warning("the nearest ray is %.1f° away, at azimuth %.1f° and elevation %.1f°", off_deg, *dwell.angles_deg)
-    return _dataset(_series(dwell), number, settings)
+    return _dataset(coherent_series(dwell), number, settings)
 
 
 def _nearest_ray(
@@ -105,39 +103,13 @@ def _distance_deg(dwell: Dwell, azimuth_deg: float | None, elevation_deg: float 
     return math.degrees(2 * math.asin(math.sqrt(haversine))) + AZIMUTH_SHARE * abs(turn_deg)
 
 
-def _series(dwell: Dwell) -> Dwell:
-    """Evenly spaced, coherent samples of each polarisation."""
-    where = "the ray at azimuth {:.1f}° and elevation {:.1f}°".format(*dwell.angles_deg)
-    if dwell.radar.prt_scheme == "staggered":
-        raise UnsupportedError(f"{where} has a staggered PRT; a spectrum needs evenly spaced pulses")
-    series = even_run(dwell)
-    if series is not None and series.phased:
-        series = cohered(series)
-    if series is not None and Alternating.suits(series):
-        series = Alternating(series, 1).prepare(series)
-    if series is None:
-        fewest = FEWEST_SAMPLES * dwell.radar.pulses_per_sample
-        raise PulsewiseError(
-            f"{where} has no {fewest} evenly spaced pulses in a row; try another, or a larger rays.width_deg"
-        )
-    return series
-
-
 def _dataset(series: Dwell, sweep: int, settings: Settings) -> xr.Dataset:
     radar = series.radar.overridden(settings.radar, settings.calibration)
-    if radar.wavelength_m is None:
-        raise PulsewiseError("no velocity axis: the pulses do not state radar.wavelength_m; give it as a setting")
-    nyquist_m_s = radar.wavelength_m / (4 * series.prt_s)
-    samples = series.samples().view(np.complex64).transpose(1, 2, 0)  # (channel, gate, pulse)
-    velocity_m_s, power = periodogram(samples.conj() if radar.flip_velocity else samples, nyquist_m_s)
-
-    noise_dbm = {"H": radar.noise_h_dbm, "V": radar.noise_v_dbm}
-    if radar.polarization == "v" and radar.noise_v_dbm is None:
-        noise_dbm["V"] = radar.noise_h_dbm  # as which the noise of a lone channel is stated
+    velocity_m_s, nyquist_m_s, power, noise_dbm = channel_spectra(series, radar)
     fields = {}
-    for channel, values in zip("HV" if radar.is_polarimetric else radar.polarization.upper(), power, strict=True):
+    for channel, values in power.items():
         words: dict[str, Any] = {"long_name": f"Power in each velocity bin, {channel} channel", "units": "1"}
-        if noise_dbm[channel] is not None:
+        if channel in noise_dbm:
             words["noise_dbm"] = noise_dbm[channel]
         fields[f"SPECTRUM_{channel}"] = (("range", "velocity"), values, words)
     coordinates = {
