@@ -35,11 +35,21 @@ def parse_address(url: str) -> tuple[str, int]:
     raise UsageError(f"{url}: write it as iwrf://HOST:PORT, with a port from 1 to {LAST_PORT}")
 
 
-def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[[], None]) -> Iterator[PulseBlock]:
-    """Without end, connecting again whenever the feed fails. `waiting` is called often, and may raise to stop."""
+def live_pulses(
+    url: str,
+    settings: Settings,
+    counts: Counts,
+    waiting: Callable[[], None],
+    on_fault: Callable[[str | None], None] | None = None,
+) -> Iterator[PulseBlock]:
+    """Without end, connecting again whenever the feed fails. `waiting` is called often, and may raise to stop.
+
+    `on_fault` gets the cause of each failure in words, and None when pulses come again.
+    """
+    on_fault = on_fault or (lambda _: None)
     address, switches = parse_address(url), Switches(settings)
     retry_s, last_cause = FIRST_RETRY_S, None
-    findings = Findings(url)
+    findings, place = Findings(url), "{}:{}".format(*address)
     while True:
         parser = Parser(findings, live=True, polarization=settings.input.polarization)
         try:
@@ -49,13 +59,18 @@ def live_pulses(url: str, settings: Settings, counts: Counts, waiting: Callable[
                     for block in parser.feed(data):
                         if last_cause:
                             log.info("%s: receiving pulses", url)
+                            on_fault(None)
                         retry_s, last_cause = FIRST_RETRY_S, None
                         yield switches(block)
                     counts["feed_damaged_bytes",] += findings.skipped_bytes
                     findings.skipped_bytes = 0
             cause = "the server closed the connection"
+            on_fault(f"{place} closed the connection")
         except OSError as error:
             cause = error.strerror or str(error)
+            on_fault(
+                f"connection refused by {place}" if isinstance(error, ConnectionRefusedError) else f"{place}: {cause}"
+            )
         yield from map(switches, parser.flush())
         if cause != last_cause:
             log.warning("%s: %s; trying again", url, cause)

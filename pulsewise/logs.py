@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from pipeline.errors import SeveralLines, printable
 
+PACKAGES = ("pipeline", "producers", "consumers", "pulsewise")
 BURST, PERIOD_S = 5, 60.0  # of each kind of message, in a long-running process
 AT_ONCE = {"unlimited": True, "at_once": True}  # the `extra` of progress, which is neither dropped nor made to wait
 
@@ -53,5 +54,5 @@ def set_up_logging(style: str = "text", level: str = "info", process: str | None
     """A named `process` is one that runs for long: its lines carry the time, and are rate-limited."""
     logging.basicConfig(level=logging.WARNING, handlers=[_Handler(style, process)], force=True)
     logging.captureWarnings(process is not None)
-    for package in ("pipeline", "producers", "consumers", "pulsewise"):
+    for package in PACKAGES:
         logging.getLogger(package).setLevel(level.upper())

@@ -28,6 +28,7 @@ class Source:
     start_ns: int | None = None  # of a simulation; None: now
     errors: list[str] = field(default_factory=list)  # of files that could not be read
     counts: Counts = field(default_factory=Counts)
+    on_feed_fault: Callable[[str | None], None] | None = None  # gets why the feed is down, and None once it is back
     # A feed stays one stream when this process is restarted, so that the pulses it missed are counted.
     feed_stream: int = field(default_factory=lambda: secrets.randbits(48))
 
@@ -36,7 +37,9 @@ class Source:
         if self.feed:
             from producers.live import live_pulses
 
-            return _as_new_stream(live_pulses(self.feed, settings, self.counts, check), self.feed_stream)
+            return _as_new_stream(
+                live_pulses(self.feed, settings, self.counts, check, self.on_feed_fault), self.feed_stream
+            )
         return self._replayed(settings, check) if self.files else self._simulated(settings)
 
     def publish(

@@ -1,13 +1,14 @@
-"""The integrate stage of the daemon, which also measures what `calibrate` does."""
+"""The integrate stage of the daemon, which also measures what `calibrate` does, and serves the page's spectra."""
 
 from pipeline.calibration.sky import Sky
 from pipeline.integrate.stage import IntegrateStage
 from pipeline.metrics import Readings
 from pipeline.model.dwell import Dwell
-from pipeline.model.rays import Message, Sweep
+from pipeline.model.rays import Message, Ray, Sweep
 from pipeline.scan.sweeps import Event, SweepStart
 from pipeline.settings.schema import Settings
 from pulsewise.calibration.dwells import SkyDwells
+from pulsewise.daemon.tap import Tap
 
 MOST_HITS = 300  # bounds memory, and the time of a fit; a day of routine volumes gives about a hundred
 HITS_LAST_S = 86_400.0  # a sunrise and a sunset
@@ -19,6 +20,7 @@ class CalibratingStage(IntegrateStage):
         self.readings: Readings = {}
         self._sky_dwells = SkyDwells(settings)
         self._sky = Sky(MOST_HITS, most_scans=1)
+        self.tap: Tap | None = None
         self._has_new_settings = False
 
     def reconfigure(self, settings: Settings) -> None:
@@ -28,7 +30,10 @@ class CalibratingStage(IntegrateStage):
     def take(self, events: list[Event]) -> list[Message]:
         results: list[Message] = []
         for event in events:
-            results += super().take([event])
+            made = super().take([event])
+            results += made
+            if self.tap and self.tap.wishes and isinstance(event, Dwell) and made and isinstance(made[-1], Ray):
+                self.tap.offer(self.under_settings(event), made[-1])
             for sweep in self._sky_dwells.take([self.under_settings(event) if isinstance(event, Dwell) else event]):
                 self._measure(sweep)
             if self._has_new_settings and isinstance(event, SweepStart):

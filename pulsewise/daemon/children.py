@@ -21,6 +21,8 @@ from pipeline.metrics import Figures
 from pulsewise.compile_notice import notice
 from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.link import HELD_SIGNALS
+from pulsewise.daemon.problems import Problems
+from pulsewise.daemon.tap import MOST_WISHES, Tapped
 from pulsewise.daemon.totals import added
 from pulsewise.spool.entries import finish_open_entries
 
@@ -35,8 +37,11 @@ class Child:
     error: PulsewiseError | None
     _beat_s: float
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, problems: Problems) -> None:
         self.job = job
+        self._problems = problems
+        self.feed_fault: str | None = None  # why the radar's feed is down
+        self.tapped: deque[Tapped] = deque(maxlen=2 * MOST_WISHES)
         self.restarts = self.streams_ended = 0
         self.was_ready = False
         self.fault: str | None = None  # why it cannot do its work, though it runs
@@ -83,6 +88,12 @@ class Child:
             self.last_files.append(detail)
         elif kind == "compiling":
             notice(detail)
+        elif kind == "problem":
+            self._problems.add(detail)
+        elif kind == "feed":
+            self.feed_fault = detail
+        elif kind == "tapped":
+            self.tapped.append(detail)
         elif kind == "fault":
             self.fault = detail
         else:
@@ -116,7 +127,7 @@ class Child:
 
     def _start(self) -> None:
         self.ready = False
-        self.error = None
+        self.error = self.feed_fault = None
         self._started_s = self._beat_s = self.heard_s = time.monotonic()
         ours, theirs = socket.socketpair()
         # -P keeps a user's own `pipeline` folder out of the way.

@@ -14,6 +14,7 @@ NEED_A_RESTART = frozenset(
     {
         "transport",
         "http",
+        "display.history_mb",
         "input",
         "arrays",
         "simulator",

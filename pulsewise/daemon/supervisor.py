@@ -3,6 +3,7 @@
 import logging
 import signal
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import wait
 
@@ -13,8 +14,10 @@ from pipeline.errors import PulsewiseError, printable
 from pipeline.settings.schema import Settings
 from pulsewise.daemon.children import Child
 from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.problems import Problems
 from pulsewise.daemon.reloading import reloaded
 from pulsewise.daemon.systemd import Notifier
+from pulsewise.daemon.tap import MOST_WISHES, Wish
 from pulsewise.daemon.totals import added, by_stage
 from pulsewise.logs import set_up_logging
 
@@ -36,6 +39,8 @@ class Supervisor:
         self._notifier = Notifier()
         self.children: dict[str, Child] = {}
         self.interrupted = False
+        self.problems = Problems()
+        self.wishes: deque[Wish] = deque(maxlen=MOST_WISHES)  # from the page, for the integrate stage
 
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Until a stop signal, or until the source has ended and the last stage has all of it."""
@@ -43,7 +48,7 @@ class Supervisor:
         handlers[signal.SIGHUP] = signal.signal(signal.SIGHUP, self._ask_to_reload)
         try:
             for job in self._jobs:  # each waits for the next to subscribe, so no pulse is sent too early
-                self.children[job.name] = Child(job)
+                self.children[job.name] = Child(job, self.problems)
             self._watch(until=lambda: all(child.was_ready for child in self.children.values()))
             if not self.interrupted:
                 self._notifier.send("READY=1")
@@ -108,6 +113,8 @@ class Supervisor:
             self._notifier.pat_watchdog()
             if self._reload_asked:
                 self._reload()
+            while self.wishes:
+                self.children["integrate"].order("wish", self.wishes.popleft())
             for name, child in self.children.items():
                 if child.silent_s > 2 * self._hung_s and not self._was_paused():
                     log.error("%s is hung and is killed", name)

@@ -7,7 +7,7 @@ import sys
 from contextlib import ExitStack
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from pipeline.errors import PulsewiseError
 from pipeline.kernels.progress import watch_compiling
@@ -22,6 +22,8 @@ from pulsewise.allocator import collect_seldom, reuse_large_buffers
 from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.link import Link
 from pulsewise.daemon.priority import give_way
+from pulsewise.daemon.problems import forwarding_problems
+from pulsewise.daemon.tap import Tap
 from pulsewise.logs import set_up_logging
 from pulsewise.sources import Source
 from pulsewise.spool.writer import SpoolWriter
@@ -37,6 +39,11 @@ class DaemonStage(Stage, Protocol):
         ...
 
 
+@runtime_checkable
+class TappedStage(Protocol):
+    tap: Tap | None
+
+
 def main() -> None:
     """Started by the supervisor as `python -m pulsewise.daemon.worker NAME DESCRIPTOR`."""
     connection = Connection(int(sys.argv[2]))
@@ -47,10 +54,11 @@ def main() -> None:
     reuse_large_buffers()
     give_way(job.name)
     try:
-        if job.source is None:
-            _run_stage(job, link)
-        else:
-            _run_source(job, job.source, link)
+        with forwarding_problems(partial(link.tell, "problem")):
+            if job.source is None:
+                _run_stage(job, link)
+            else:
+                _run_source(job, job.source, link)
     except StoppedError:
         pass
     except PulsewiseError as error:
@@ -71,6 +79,7 @@ def _run_source(job: Job, source: Source, link: Link) -> None:
         _follow_orders(job, link, None)
         link.check(patience_s=0)
 
+    source.on_feed_fault = partial(link.tell, "feed")
     source.publish(job.settings, check, wait_for=job.wait_for, on_ready=lambda: link.tell("ready"))
     link.tell("ended", source.errors)
 
@@ -115,6 +124,9 @@ def _follow_orders(job: Job, link: Link, stage: DaemonStage | None) -> None:
         kind, detail = link.orders.popleft()
         if kind == "gap" and isinstance(stage, RecoveringStage):
             stage.note_gap()
+        elif kind == "wish" and isinstance(stage, TappedStage):
+            stage.tap = stage.tap or Tap(partial(link.tell, "tapped"))
+            stage.tap.wish(detail)
         elif kind == "settings":
             job.settings = detail
             set_up_logging(job.settings.log.format, job.settings.log.level, job.name)
