@@ -6,10 +6,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from consumers.archive.storage import prepare_folder
+from consumers.display.overlay import read_overlay
 from consumers.display.screen import Screen
 from pipeline.settings.schema import Settings
 from pulsewise.compile_notice import notice
 from pulsewise.daemon.jobs import Job
+from pulsewise.daemon.problems import forwarding_problems
 from pulsewise.daemon.supervisor import Supervisor
 from pulsewise.logs import set_up_logging
 from pulsewise.spool.folder import claimed_spool
@@ -38,10 +40,14 @@ def supervise(
             spool = stack.enter_context(claimed_spool(folder, shared=len(jobs) == 1))
             for job in jobs:
                 job.spool = spool
+        stack.enter_context(forwarding_problems(supervisor.problems.add))
         if settings.http.listen != "off":
             from pulsewise.daemon.web import serving
 
-            screen = stack.enter_context(Screen(settings.transport)) if page else None
+            screen = None
+            if page:
+                read_overlay(settings.display.overlay)  # a mistake is better heard of now
+                screen = stack.enter_context(Screen(settings.transport, settings.display.history_mb))
             address = stack.enter_context(serving(settings.http.listen, supervisor, screen))
             message += f"; live page at {address}/" if page else f"; metrics at {address}/metrics"
         supervisor.run(on_ready=lambda: None if quiet else log.info("%s", message))

@@ -1,11 +1,12 @@
 """The daemon's read-only HTTP address."""
 
 import logging
+import os
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
 
 import uvicorn
 from prometheus_client import CollectorRegistry
@@ -15,16 +16,17 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from consumers.display.routes import display_routes
+from consumers.display.routes import Sources, display_routes
 from consumers.display.screen import Screen
 from pipeline.errors import PulsewiseError
 from pipeline.transport.security import is_loopback
+from pulsewise.daemon import console
 from pulsewise.daemon.supervisor import Supervisor
-from pulsewise.daemon.totals import by_stage
 
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 200
+NICENESS = 10  # browsers wait for the stages
 
 
 @contextmanager
@@ -53,7 +55,12 @@ def serving(listen: str, supervisor: Supervisor, screen: Screen | None) -> Itera
         ],
     )
     server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+
+    def serve() -> None:
+        os.nice(NICENESS)  # on Linux, of this thread and of those that it starts
+        server.run([listener])
+
+    thread = threading.Thread(target=serve, daemon=True)
     thread.start()
     try:
         yield f"http://{host}:{listener.getsockname()[1]}"
@@ -79,16 +86,10 @@ def _application(supervisor: Supervisor, screen: Screen | None) -> Starlette:
 
         return answer
 
-    def health() -> dict[str, Any]:
-        families = supervisor.collect()
-        totals = {
-            name: by_stage(families, f"{name}_total").get("") for name in ("pulses", "pulses_lost", "write_errors")
-        }
-        return totals | {"busy_s": by_stage(families, "busy_seconds_total"), "faults": supervisor.unready()}
-
+    sources = Sources(*(partial(source, supervisor) for source in (console.health, console.overlay, console.spectrum)))
     routes = [
         Route("/metrics", metrics),
         Route("/healthz", probe(supervisor.unhealthy)),
         Route("/readyz", probe(supervisor.unready)),
     ]
-    return Starlette(routes=routes + (display_routes(screen, health) if screen else []))
+    return Starlette(routes=routes + (display_routes(screen, sources) if screen else []))
