@@ -1,3 +1,5 @@
+// Helpers for canvases and their axes.
+
 // A cleared 2D context with one unit to the CSS pixel.
 export function prepare(canvas, density = devicePixelRatio) {
   const width = Math.max(1, canvas.clientWidth), height = Math.max(1, canvas.clientHeight);
