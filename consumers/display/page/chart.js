@@ -1,44 +1,39 @@
-import { brief, prepare, roundUp } from "./canvas.js";
+// Charts, drawn by uPlot in the page's colours.
 
-const POINTS = 120;
-const COLOURS = ["#5ab0f5", "#f5a75a", "#7fd68a"];
+export const LINES = ["#5ab0f5", "#f5a75a", "#7fd68a", "#d79bf0"];
+const AXIS = { stroke: "#9aa7b5", font: "11px system-ui", grid: { stroke: "#2b333f", width: 1 }, ticks: { show: false }, gap: 2 };
 
-// The last two minutes of a few series, with their latest values as the legend.
+export const gapless = (values) => Array.from(values, (value) => (Number.isFinite(value) ? value : null));
+
+// A chart that is built anew whenever its title, its series or its width change.
 export class Chart {
-  constructor(canvas, unit, leastTop) {
-    Object.assign(this, { canvas, unit, leastTop, history: [] });
+  constructor(parent) {
+    this.node = parent.appendChild(document.createElement("div"));
   }
 
-  add(values, absent = "no data") {
-    this.history = [...this.history.slice(1 - POINTS), values];
-    const { pen, width, height } = prepare(this.canvas);
-    const top = roundUp(Math.max(this.leastTop, ...this.history.flatMap(Object.values).filter(Number.isFinite)));
-    const y = (value) => height - 16 - ((height - 38) * value) / top;
-    pen.fillStyle = "#333c48";
-    for (const level of [0, top]) pen.fillRect(44, y(level), width - 48, 1);
-    pen.fillStyle = "#9aa7b5";
-    for (const level of [0, top]) pen.fillText(brief(level), 4, y(level) + 4);
-    pen.fillText("2 min ago", 44, height - 3);
-    pen.fillText("now", width - 28, height - 3);
+  draw(title, series, data, { height = 110, legend = false, ...options } = {}) {
+    const width = this.node.clientWidth;
+    const key = JSON.stringify([title, series, width]);
+    if (key !== this.key) {
+      this.key = key;
+      this.plot?.destroy();
+      this.plot = new uPlot({
+        title, width, height,
+        series: [{}, ...series.map((one) => ({ points: { show: false }, ...one }))],
+        axes: [{ ...AXIS, size: 20 }, { ...AXIS, size: 42, space: 20 }],
+        padding: [6, 10, 0, 0],
+        legend: { show: legend, live: false },
+        cursor: { show: false },
+        ...options,
+        scales: { x: { time: false }, ...options.scales },
+      }, data, this.node);
+    } else {
+      this.plot.setData(data);
+    }
+  }
 
-    const legend = [];
-    let left = 44;
-    Object.entries(values).forEach(([name, latest], series) => {
-      pen.strokeStyle = pen.fillStyle = COLOURS[series % COLOURS.length];
-      pen.lineWidth = 1.5;
-      pen.beginPath();
-      this.history.forEach((point, k) => {
-        if (!Number.isFinite(point[name])) return;
-        const x = width - 4 - ((width - 48) * (this.history.length - 1 - k)) / (POINTS - 1);
-        pen[Number.isFinite(this.history[k - 1]?.[name]) ? "lineTo" : "moveTo"](x, y(point[name]));
-      });
-      pen.stroke();
-      if (!Number.isFinite(latest)) return;
-      legend.push(`${name} ${brief(latest)} ${this.unit}`.trim());
-      pen.fillText(legend.at(-1), left, 14);
-      left += pen.measureText(legend.at(-1)).width + 12;
-    });
-    if (!legend.length) pen.fillText(absent, 44, 14);
-    this.canvas.setAttribute("aria-label", legend.join(", ") || absent);
+  remove() {
+    this.plot?.destroy();
+    this.node.remove();
   }
 }
