@@ -21,11 +21,12 @@ test-slow: .venv/.installed-test
 test-lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
 
-lint: .venv/.installed-lint
+lint: .venv/.installed-lint node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint consumers/display/page
 
 validate: .venv/.installed
 	$(BIN)/python -m validation
@@ -44,7 +45,7 @@ chaos: .venv/.installed-test
 	$(BIN)/python -m tests.chaos
 
 clean:
-	rm -rf .venv $(LOWEST) demo-output
+	rm -rf node_modules .venv $(LOWEST) demo-output
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
@@ -57,6 +58,10 @@ $(BIN)/python:
 .venv/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ .venv/.installed
+
+node_modules/.installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
+	@touch $@
 
 $(LOWEST)/.installed: pyproject.toml tests/lowest.py
 	$(PYTHON) -m venv $(LOWEST)
