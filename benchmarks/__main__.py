@@ -8,7 +8,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from benchmarks import files, live, moments
 
 ALL = (moments.stages, moments.scaling, files.readers, files.job, files.offline, files.campaign)
-BY_NAME = {benchmark.__name__: benchmark for benchmark in (*ALL, live.throughput, live.latency, live.footprint)}
+BY_NAME = {
+    benchmark.__name__: benchmark for benchmark in (*ALL, live.throughput, live.latency, live.watched, live.footprint)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BY_NAME):

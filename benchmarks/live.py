@@ -1,16 +1,19 @@
 """The whole daemon with default settings and its files, sharing the machine with its source."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from benchmarks.browsers import watching
 from benchmarks.daemon import Daemon, feed, running
 from benchmarks.timing import best_s, show
 from benchmarks.transport import bare_rate, delays
@@ -56,9 +59,9 @@ def throughput() -> None:
         show(scheme, f"{held}; bare ZeroMQ {bare_rate(scheme, 64_000, 4000):.0f}")
 
 
-def _latency_run(label: str, scheme: str, fixed_pulses: int | None = None) -> float:
+def _latency_run(label: str, scheme: str, fixed_pulses: int | None = None, browsers: int = 0) -> float:
     """Returns by how many ms the p99 to moments exceeds bare ZeroMQ's."""
-    with running(scheme) as daemon:
+    with running(scheme) as daemon, watching(daemon.url, browsers) if browsers else nullcontext():
         transport = daemon.transport
         with delays(transport.pulses, "pulses") as bare_s, delays(transport.rays, "ray") as moments_s:
             psutil.cpu_times_percent()
@@ -85,6 +88,16 @@ def latency() -> None:
     show("p99 beyond bare ZeroMQ's", f"{figures} ms; within {AIM_BEYOND_BARE_MS} ms in {within} of {LATENCY_RUNS}")
     _latency_run("tcp", "tcp")
     _latency_run("ipc, blocks of 8", "ipc", 8)
+
+
+def watched() -> None:
+    """The latency over IPC, in turns without browsers and with five, of which one is frozen. Needs Chromium."""
+    if not shutil.which("chromium"):
+        show("not measured", "chromium is not installed")
+        return
+    for run in range(2):
+        _latency_run(f"no browser, run {run + 1}", "ipc")
+        _latency_run(f"five browsers, run {run + 1}", "ipc", browsers=5)
 
 
 def footprint() -> None:
