@@ -17,7 +17,7 @@ from pulsewise.daemon.jobs import Job
 from pulsewise.daemon.problems import Problems
 from pulsewise.daemon.reloading import reloaded
 from pulsewise.daemon.systemd import Notifier
-from pulsewise.daemon.tap import MOST_WISHES, Wish
+from pulsewise.daemon.tap import LEASE_S, MOST_WISHES, Wish
 from pulsewise.daemon.totals import added, by_stage
 from pulsewise.logs import set_up_logging
 
@@ -40,6 +40,7 @@ class Supervisor:
         self.children: dict[str, Child] = {}
         self.interrupted = False
         self.problems = Problems()
+        self._wished_s = 0.0
         self.wishes: deque[Wish] = deque(maxlen=MOST_WISHES)  # from the page, for the integrate stage
 
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
@@ -103,6 +104,14 @@ class Supervisor:
                 child.job.settings = settings
                 child.order("settings", settings)
 
+    def _pass_on_wishes(self) -> None:
+        """When nobody has looked for a while, the old samples go, or the next to look would take them for live ones."""
+        while self.wishes:
+            self._wished_s = time.monotonic()
+            self.children["integrate"].order("wish", self.wishes.popleft())
+        if "integrate" in self.children and time.monotonic() - self._wished_s > LEASE_S:
+            self.children["integrate"].tapped.clear()
+
     def _finished(self) -> bool:
         source = self.children.get("source")
         return bool(source and source.streams_ended and self.children[self._jobs[-1].name].streams_ended)
@@ -113,8 +122,7 @@ class Supervisor:
             self._notifier.pat_watchdog()
             if self._reload_asked:
                 self._reload()
-            while self.wishes:
-                self.children["integrate"].order("wish", self.wishes.popleft())
+            self._pass_on_wishes()
             for name, child in self.children.items():
                 if child.silent_s > 2 * self._hung_s and not self._was_paused():
                     log.error("%s is hung and is killed", name)
