@@ -5,15 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.browsers import watching
+from benchmarks.browsers import asking, watching
 from benchmarks.daemon import Daemon, feed, running
 from benchmarks.timing import best_s, show
 from benchmarks.transport import bare_rate, delays
@@ -59,9 +60,14 @@ def throughput() -> None:
         show(scheme, f"{held}; bare ZeroMQ {bare_rate(scheme, 64_000, 4000):.0f}")
 
 
-def _latency_run(label: str, scheme: str, fixed_pulses: int | None = None, browsers: int = 0) -> float:
+def _latency_run(
+    label: str,
+    scheme: str,
+    fixed_pulses: int | None = None,
+    viewers: Callable[[str], AbstractContextManager[object]] = nullcontext,
+) -> float:
     """Returns by how many ms the p99 to moments exceeds bare ZeroMQ's."""
-    with running(scheme) as daemon, watching(daemon.url, browsers) if browsers else nullcontext():
+    with running(scheme) as daemon, viewers(daemon.url):
         transport = daemon.transport
         with delays(transport.pulses, "pulses") as bare_s, delays(transport.rays, "ray") as moments_s:
             psutil.cpu_times_percent()
@@ -91,13 +97,12 @@ def latency() -> None:
 
 
 def watched() -> None:
-    """The latency over IPC, in turns without browsers and with five, of which one is frozen. Needs Chromium."""
-    if not shutil.which("chromium"):
-        show("not measured", "chromium is not installed")
-        return
+    """The latency over IPC, without browsers and with five, of which one is stalled."""
     for run in range(2):
         _latency_run(f"no browser, run {run + 1}", "ipc")
-        _latency_run(f"five browsers, run {run + 1}", "ipc", browsers=5)
+        _latency_run(f"the requests of five, run {run + 1}", "ipc", viewers=partial(asking, count=5))
+    if shutil.which("chromium"):
+        _latency_run("five Chromiums on this machine", "ipc", viewers=partial(watching, count=5))
 
 
 def footprint() -> None:
