@@ -51,6 +51,7 @@ def test_the_cube_s_clutter_is_flagged_and_its_cloud_is_not(dx50):
     assert np.nanmedian(np.abs(sweep["VRADH"] - radar["cloud_velocity"])[cloud]) < 0.3
 
 
+@pytest.mark.slow
 def test_run_writes_what_process_does(cli, shared, tmp_path):
     path, options = shared / "arrays/dx50_cube.mat", ("--config", shared / "arrays/dx50.toml", "--set", RECTANGULAR)
     cli("process", path, "--out", "offline", *options)

@@ -11,6 +11,7 @@ from tests.support.iwrf_bytes import iwrf_file
 from tests.support.signals import block, turning
 
 
+@pytest.mark.slow
 def test_demo_shows_flagged_wedges_behind_the_cores(cli, tmp_path):
     result = cli("demo", "--out", "d")
     files = sorted((tmp_path / "d").glob("cfrad.*.nc"))

@@ -2,6 +2,8 @@ import re
 import sys
 from pathlib import Path
 
+import pytest
+
 from consumers.archive.cfradial import read_sweep
 from tests.support.processes import wait_until
 from tests.support.signals import assert_same_sweeps
@@ -34,6 +36,7 @@ def test_replay_run_and_process_give_the_same_values(cli, shared, tmp_path):
     assert daemon.wait(30) == 0
 
 
+@pytest.mark.slow
 def test_stages_run_alone_and_lose_nothing(cli, tmp_path):
     for name in ("integrate", "quality"):
         cli.start("stage", name, "--set", "http.listen=off")

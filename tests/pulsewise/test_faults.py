@@ -163,6 +163,7 @@ def test_five_times_overload_sheds_in_bounded_memory_and_recovers(cli):
         assert (late_rays() - late <= 1, cli.metric("pulses_lost_total")) == (True, lost)
 
 
+@pytest.mark.slow
 def test_pulses_shed_at_the_very_end_are_counted(cli):
     daemon = cli.daemon()
     integrate = stage_process(daemon, "integrate")

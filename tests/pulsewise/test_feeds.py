@@ -3,6 +3,7 @@ from collections import Counter
 from itertools import islice
 
 import numpy as np
+import pytest
 
 from consumers.archive.cfradial import read_sweep
 from producers.files import PulseFiles
@@ -20,6 +21,7 @@ def stored(folder):
     return [read_sweep(path) for path in sorted(folder.glob("cfrad.*.nc"))]
 
 
+@pytest.mark.slow
 def test_a_live_feed_that_starts_late_in_mid_packet_drops_out_and_changes_its_calibration(cli, tmp_path):
     (port,) = free_ports(1)
     daemon = cli.daemon("--source", f"iwrf://127.0.0.1:{port}", "--out", "out")
@@ -48,6 +50,7 @@ def test_a_silent_feed_is_dialled_again_and_an_unsupported_mode_is_sat_out(caplo
     assert "HHVV" in caplog.text
 
 
+@pytest.mark.slow
 def test_record_keeps_what_simulate_publishes_and_writes(cli, tmp_path):
     scan = ("--scan", "rhi", "--angles", "295", "--volumes", "1")
     recorder = cli.start("record", "--out", "recorded", "--set", "record.file_mb=10")
@@ -82,6 +85,7 @@ def test_bad_files_in_a_batch_get_a_line_each_and_the_rest_run(cli, tmp_path):
     assert len(stored(tmp_path / "out")) == 1
 
 
+@pytest.mark.slow
 def test_assess_asks_for_the_beam_width_and_goes_on_after_bad_files(cli, tmp_path):
     iwrf_file(
         tmp_path / "pulses",

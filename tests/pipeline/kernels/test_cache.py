@@ -28,12 +28,14 @@ def run(tmp_path):
     return lambda **env: subprocess.check_output(program, cwd=tmp_path, env=plain | env, text=True).split()
 
 
+@pytest.mark.slow
 def test_a_constant_two_imports_away_is_followed(run, tmp_path):
     assert [run(), run()] == [["42", "0"], ["42", "1"]]
     (tmp_path / "constants.py").write_text("FACTOR = 3\n")
     assert run() == ["63", "0"]
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_rebuilt(run, tmp_path):
     run()
     (entry,) = tmp_path.rglob("*.nbc")
