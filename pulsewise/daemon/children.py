@@ -127,7 +127,7 @@ class Child:
 
     def _start(self) -> None:
         self.ready = False
-        self.error = self.feed_fault = None
+        self.error = self.fault = self.feed_fault = None
         self._started_s = self._beat_s = self.heard_s = time.monotonic()
         ours, theirs = socket.socketpair()
         # -P keeps a user's own `pipeline` folder out of the way.
