@@ -146,6 +146,7 @@ def test_five_times_overload_sheds_in_bounded_memory_and_recovers(cli):
         assert integrate.memory_info().rss / 1e6 < before_mb + 100
         wait_until(lambda: cli.metric("backlog_seconds") == 0)
         send(publisher, [sent, sent + 1], gates=2000)
+        publisher.send(End("sweep"))  # or the rays that wait for the next would age while the metrics are read
         wait_until(lambda: accounted(cli) == 20 * (sent + 2))
         assert cli.metric("pulses_lost_total") > 0.4 * accounted(cli)
 
